@@ -1,0 +1,141 @@
+"""What the controller says. Fields of the published commands are those of their JSON payloads."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from spdl_edge.model.problem import Problem
+
+Source = Literal["optimizer", "fallback"]
+RejectReason = Literal[
+    "malformed",
+    "oversized",
+    "out_of_range",
+    "unknown_topic",
+    "duplicate",
+    "out_of_order",
+    "stale",
+    "future",
+    "overload",
+]
+FallbackReason = Literal["late", "failed", "unsafe"]
+
+
+class PhaseTimes(Struct, frozen=True):
+    phase: int
+    green_t: float
+    yellow_t: float
+    red_t: float
+
+
+class PhaseCommand(Struct, frozen=True, omit_defaults=True):
+    """`out/phase`. A barrier that was cut short says why in `interrupted`, and may lack phases."""
+
+    t: float
+    seq: int
+    barrier: int
+    start_t: float
+    end_t: float
+    source: Source
+    phases: tuple[PhaseTimes, ...]
+    interrupted: str | None = None
+
+
+class Signal(Struct, frozen=True):
+    """`out/signal`. `plan_t` changes whenever committed timings are given up."""
+
+    t: float
+    green: tuple[int, ...]
+    yellow: tuple[int, ...]
+    plan_t: float = 0.0
+
+
+class Platoon(Struct, frozen=True):
+    """Vehicles in crossing order, each with its time into the passing zone and over the line."""
+
+    release_t: float
+    vehicles: tuple[str, ...]
+    enter_t: tuple[float, ...] = ()
+    cross_t: tuple[float, ...] = ()
+
+
+class Platoons(Struct, frozen=True):
+    """`out/platoon/<arm>`.
+
+    `platoons` still have a member in the buffer zone, and `passing` ones have none. Vehicles in
+    `waiting` can reach no committed green yet.
+    """
+
+    t: float
+    arm: str
+    platoons: tuple[Platoon, ...]
+    passing: tuple[Platoon, ...] = ()
+    waiting: tuple[str, ...] = ()
+
+
+class Segment(Struct, frozen=True):
+    duration_s: float
+    accel_mps2: float
+
+
+class Trajectory(Struct, frozen=True):
+    """`out/trajectory/<id>`. It holds while `out/signal` carries the same `plan_t`."""
+
+    t: float
+    vehicle: str
+    arm: str
+    phase: int
+    platoon: tuple[str, ...]
+    start_t: float
+    distance_m: float
+    speed_mps: float
+    segments: tuple[Segment, ...]
+    cross_t: float
+    cross_speed_mps: float
+    confirm_by_t: float
+    plan_t: float = 0.0
+
+
+class Stop(Struct, frozen=True):
+    """`out/trajectory/<id>`: stop at the line. At the advised speed it may not come to that."""
+
+    t: float
+    vehicle: str
+    arm: str
+    phase: int
+    stop: bool = True
+    advised_speed_mps: float | None = None
+
+
+class Withdrawal(Struct, frozen=True, kw_only=True):
+    """`out/trajectory/<id>`: forget the last message and obey the signal."""
+
+    t: float
+    vehicle: str
+    withdrawn: bool = True
+    reason: str
+
+
+class SolveRequest(Struct, frozen=True):
+    """Answer with Solved or SolveFailed. After `deadline_t` an answer is of no use."""
+
+    request: int
+    problem: Problem
+    deadline_t: float
+
+
+class Rejected(Struct, frozen=True):
+    """A message was not believed. `detail` may quote outside text."""
+
+    reason: RejectReason
+    detail: str
+
+
+class FellBack(Struct, frozen=True):
+    reason: FallbackReason
+    detail: str
+
+
+VehicleCommand = Trajectory | Stop | Withdrawal
+Published = PhaseCommand | Signal | Platoons | VehicleCommand
+Command = Published | SolveRequest | Rejected | FellBack

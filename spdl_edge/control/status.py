@@ -1,0 +1,30 @@
+"""A read-only picture of the controller, for metrics and displays."""
+
+from msgspec import Struct
+
+from spdl_edge.control.commands import PhaseCommand, Signal
+
+
+class PhaseStatus(Struct, frozen=True):
+    queue: float
+    rate_vph: float
+    camera_live: bool
+
+
+class VehicleStatus(Struct, frozen=True):
+    id: str
+    arm: str
+    phase: int
+    distance_m: float
+    speed_mps: float
+    leads: bool
+    cross_t: float | None
+
+
+class Status(Struct, frozen=True):
+    t: float
+    signal: Signal
+    barriers: tuple[PhaseCommand, ...]  # the running barrier and those committed after it
+    phases: dict[int, PhaseStatus]
+    vehicles: tuple[VehicleStatus, ...]
+    predicted_delay_veh_s: float | None  # of the last plan that the solver gave

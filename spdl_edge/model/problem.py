@@ -1,0 +1,53 @@
+"""What a solver is asked, and what it answers."""
+
+from msgspec import Struct
+
+
+class Green(Struct, frozen=True):
+    """One phase's green, timed from the start of its barrier. Its clearance follows it."""
+
+    phase: int
+    start_s: float
+    green_s: float
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.green_s
+
+
+class Timing(Struct, frozen=True):
+    """One barrier's sequence and splits, with its greens in order of phase number."""
+
+    barrier: int
+    length_s: float
+    greens: tuple[Green, ...]
+
+
+class Arrival(Struct, frozen=True):
+    """A CAV, and the earliest that it could cross if neither signal nor vehicle held it up.
+
+    Its delay is counted from then.
+    """
+
+    phase: int
+    earliest_s: float
+
+
+class Problem(Struct, frozen=True):
+    """Demand as it will stand at time 0, the start of `next_barrier`.
+
+    `queues` (vehicles) and `rates_vph` are of human drivers, by phase; a phase left out has none.
+    `arrivals` are in the order that they reach the buffer zone.
+    """
+
+    next_barrier: int
+    queues: dict[int, float]
+    rates_vph: dict[int, float]
+    arrivals: tuple[Arrival, ...] = ()
+
+
+class Plan(Struct, frozen=True):
+    """One cycle from time 0, and the delay if it repeats until all demand is served."""
+
+    timings: tuple[Timing, Timing]
+    delay_veh_s: float

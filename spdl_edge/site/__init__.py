@@ -1,0 +1,6 @@
+"""The site file, validated into frozen structs."""
+
+from spdl_edge.site.load import load_site, parse_site
+from spdl_edge.site.schema import Arm, Cav, Phase, Site
+
+__all__ = ["Arm", "Cav", "Phase", "Site", "load_site", "parse_site"]

@@ -1,0 +1,152 @@
+"""Every key of the site file, with its type, range and default."""
+
+from typing import Annotated, Literal, get_args
+
+from msgspec import Meta, Struct
+
+Name = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9][A-Za-z0-9_.-]{0,63}\Z")]
+PhaseNumber = Annotated[int, Meta(ge=1, le=8)]
+Seconds = Annotated[float, Meta(ge=0, le=600)]
+PositiveSeconds = Annotated[float, Meta(gt=0, le=600)]
+Speed = Annotated[float, Meta(ge=0, le=60)]
+Acceleration = Annotated[float, Meta(ge=0.1, le=10)]
+Flow = Annotated[float, Meta(ge=0, le=20_000)]
+
+Movement = Literal["left", "through", "right"]
+Solver = Literal["exact", "dp"]
+# Whether the left turn leads or lags its ring: ring 1 first, then ring 2.
+Sequence = Literal["lead-lead", "lead-lag", "lag-lead", "lag-lag"]
+SEQUENCES: tuple[Sequence, ...] = get_args(Sequence)
+
+
+class Table(Struct, frozen=True, forbid_unknown_fields=True):
+    """A table of the site file: a misspelt key is an error, never a silent default."""
+
+
+class Identity(Table, frozen=True):
+    id: Name
+
+
+class Zones(Table, frozen=True):
+    buffer_m: Annotated[float, Meta(ge=0, le=5000)]
+    passing_m: Annotated[float, Meta(ge=10, le=5000)]
+    use_buffer: bool = True
+
+    @property
+    def buffered(self) -> bool:
+        """Whether CAVs wait and regroup before the passing zone (else section 3.5.2 applies)."""
+        return self.use_buffer and self.buffer_m > 0
+
+    @property
+    def approach_m(self) -> float:
+        return self.buffer_m + self.passing_m
+
+
+class Signal(Table, frozen=True):
+    """Defaults for every phase."""
+
+    min_green_s: PositiveSeconds | None = None
+    max_green_s: PositiveSeconds | None = None
+    yellow_s: PositiveSeconds | None = None
+    red_clear_s: Seconds | None = None
+    lost_time_s: Seconds | None = None
+
+
+class Phase(Table, frozen=True):
+    lanes: Annotated[int, Meta(ge=1, le=10)]
+    saturation_vph: Annotated[float, Meta(ge=100, le=4000)]
+    base_vph: Flow
+    min_green_s: PositiveSeconds
+    max_green_s: PositiveSeconds
+    yellow_s: PositiveSeconds
+    red_clear_s: Seconds
+    lost_time_s: Seconds = 0.0
+    base_cav_vph: Flow = 0.0
+
+    @property
+    def clearance_s(self) -> float:
+        return self.yellow_s + self.red_clear_s
+
+    @property
+    def discharge_vps(self) -> float:
+        """Vehicles a second that leave a standing queue, over all lanes."""
+        return self.lanes * self.saturation_vph / 3600
+
+
+class Optimizer(Table, frozen=True):
+    step_s: Annotated[float, Meta(ge=0.1, le=10)] = 1.0
+    horizon_s: Annotated[float, Meta(ge=1, le=900)] = 120.0
+    solver: Solver = "exact"
+    sequences: Annotated[tuple[Sequence, ...], Meta(min_length=1)] = SEQUENCES
+    solve_every: Literal["barrier", "cycle"] = "barrier"
+    lead_s: PositiveSeconds = 5.0
+
+
+class Cav(Table, frozen=True):
+    max_speed_mps: Annotated[float, Meta(ge=1, le=60)]
+    accel_mps2: Acceleration
+    decel_mps2: Acceleration
+    spacing_m: Annotated[float, Meta(ge=1, le=50)]
+    reaction_s: Annotated[float, Meta(ge=0, le=5)]
+    entry_speed_mps: tuple[Speed, Speed]
+    green_margin_s: Seconds = 0.0
+    drift_m: Annotated[float, Meta(gt=0, le=100)] = 3.0
+    replan_s: PositiveSeconds = 2.0
+
+    @property
+    def headway_s(self) -> float:
+        """Time between two platoon members at full speed."""
+        return self.reaction_s + self.spacing_m / self.max_speed_mps
+
+    @property
+    def run_up_m(self) -> float:
+        """Distance in which a standing vehicle reaches full speed."""
+        return self.max_speed_mps**2 / (2 * self.accel_mps2)
+
+
+class Inputs(Table, frozen=True):
+    """How far messages are believed."""
+
+    max_age_s: PositiveSeconds = 2.0
+    camera_max_age_s: PositiveSeconds = 10.0
+    vehicle_silence_s: PositiveSeconds = 3.0
+    camera_silence_s: PositiveSeconds = 30.0
+    max_vehicles: Annotated[int, Meta(ge=1, le=100_000)] = 2000
+
+
+class Position(Table, frozen=True):
+    lat: Annotated[float, Meta(ge=-90, le=90)]
+    lon: Annotated[float, Meta(ge=-180, le=180)]
+
+
+class Arm(Table, frozen=True):
+    """An approach, named for and headed in its direction of travel toward the stop line."""
+
+    stop_line: Position
+    heading_deg: Annotated[float, Meta(ge=0, le=360)]
+    left_phase: PhaseNumber | None = None
+    through_phase: PhaseNumber | None = None
+    half_width_m: Annotated[float, Meta(gt=0, le=100)] = 15.0
+
+    @property
+    def phases(self) -> tuple[int, ...]:
+        return tuple(p for p in (self.left_phase, self.through_phase) if p is not None)
+
+    def phase_for(self, movement: Movement) -> int | None:
+        """The phase that protects a movement, if any does."""
+        if movement == "through":
+            return self.through_phase
+        return self.left_phase if movement == "left" else None
+
+
+class Site(Struct, frozen=True):
+    id: str
+    zones: Zones
+    cav: Cav
+    arms: dict[str, Arm]
+    phases: dict[int, Phase]
+    optimizer: Optimizer = Optimizer()
+    inputs: Inputs = Inputs()
+
+    def arm_of(self, phase: int) -> str:
+        return next(name for name, arm in self.arms.items() if phase in arm.phases)

@@ -1,0 +1,105 @@
+"""Our own JSON messages, in both directions."""
+
+from typing import Any, TypeVar
+
+import msgspec
+
+from spdl_edge.control import commands
+from spdl_edge.control.commands import Published, Rejected
+from spdl_edge.control.events import QueueReport, Time, VehicleReport
+from spdl_edge.wire.topics import Topics
+
+T = TypeVar("T")
+
+MAX_MESSAGE_BYTES = 65_536
+
+
+class Clock(msgspec.Struct, frozen=True):
+    """`in/clock`, and its echo on `out/clock`."""
+
+    t: Time
+
+
+class Publish(msgspec.Struct, frozen=True):
+    """A command, and the MQTT message that carries it."""
+
+    topic: str
+    payload: bytes
+    command: Published
+
+
+_VEHICLE = msgspec.json.Decoder(VehicleReport)
+_QUEUE = msgspec.json.Decoder(QueueReport)
+_CLOCK = msgspec.json.Decoder(Clock)
+_RANGE_WORDS = (" <= ", " >= ", "out of range", "Invalid enum value")
+
+
+def _decode(decoder: msgspec.json.Decoder[T], payload: bytes) -> T | Rejected:
+    if len(payload) > MAX_MESSAGE_BYTES:
+        return Rejected("oversized", f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+    try:
+        return decoder.decode(payload)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        detail = str(error)
+        out_of_range = any(word in detail for word in _RANGE_WORDS)
+        return Rejected("out_of_range" if out_of_range else "malformed", detail)
+
+
+def decode_vehicle(payload: bytes) -> VehicleReport | Rejected:
+    report = _decode(_VEHICLE, payload)
+    if (
+        isinstance(report, VehicleReport)
+        and (report.arm is None or report.distance_m is None)
+        and (report.lat is None or report.lon is None or report.heading_deg is None)
+    ):
+        return Rejected("malformed", "needs arm and distance_m, or lat, lon and heading_deg")
+    return report
+
+
+def decode_queue(payload: bytes) -> QueueReport | Rejected:
+    report = _decode(_QUEUE, payload)
+    if isinstance(report, QueueReport) and report.queue is None and report.total is None:
+        return Rejected("malformed", "needs queue, total or both")
+    return report
+
+
+def decode_clock(payload: bytes) -> Clock | Rejected:
+    return _decode(_CLOCK, payload)
+
+
+def encode_command(topics: Topics, command: Published) -> Publish:
+    match command:
+        case commands.Signal():
+            topic = topics.signal
+        case commands.PhaseCommand():
+            topic = topics.phase
+        case commands.Platoons():
+            topic = topics.platoon(command.arm)
+        case _:
+            topic = topics.trajectory(command.vehicle)
+    return Publish(topic, msgspec.json.encode(command), command)
+
+
+def decode_command(topics: Topics, topic: str, payload: bytes) -> Published | None:
+    """Read back a published command, or None if the topic carries none.
+
+    Raises ValueError if the payload is not what the topic calls for.
+    """
+    kind: Any
+    try:
+        if topic == topics.signal:
+            kind = commands.Signal
+        elif topic == topics.phase:
+            kind = commands.PhaseCommand
+        elif topic.startswith(topics.platoons):
+            kind = commands.Platoons
+        elif topic.startswith(topics.trajectories):
+            fields = msgspec.json.decode(payload, type=dict)
+            kind = commands.Stop if fields.get("stop") else commands.Trajectory
+            kind = commands.Withdrawal if fields.get("withdrawn") else kind
+        else:
+            return None
+        command: Published = msgspec.json.decode(payload, type=kind)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise ValueError(str(error)) from error
+    return command

@@ -1,0 +1,34 @@
+"""Sites and data that tests share."""
+
+import os
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from spdl_edge.site import load_site
+
+ROOT = Path(__file__).parent.parent
+SITES = ROOT / "sites"
+
+
+def site_named(name, *, signal=None, **tables):
+    """A shipped site with some keys changed: `site_named("paper", cav={"reaction_s": 1})`."""
+    site = load_site(SITES / f"{name}.toml")
+    replace = msgspec.structs.replace
+    changed = {table: replace(getattr(site, table), **keys) for table, keys in tables.items()}
+    phases = {n: replace(phase, **signal or {}) for n, phase in site.phases.items()}
+    return replace(site, phases=phases, **changed)
+
+
+def need(available, what):
+    """Skip a test that lacks something; in CI nothing may be lacking."""
+    if not available:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def shared_data(relative):
+    """A file of the outside data set, which is never committed."""
+    path = Path(os.environ.get("SPDL_TEST_DATA", ROOT.parent / "shared")) / relative
+    need(path.exists(), f"{relative} in the folder named by SPDL_TEST_DATA")
+    return path

@@ -1,0 +1,183 @@
+"""Traces: MQTT messages as JSON Lines, in order of receipt."""
+
+import codecs
+import gzip
+import io
+import math
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Self
+
+import msgspec
+
+from spdl_edge.control.events import Time
+from spdl_edge.errors import InputError
+from spdl_edge.wire.lines import OnBadLine, OnProgress, read_lines
+from spdl_edge.wire.native import MAX_MESSAGE_BYTES
+
+# A line is wild if it is this far ahead of most of the next few lines, or this far behind the
+# clock. The first and last lines have neighbours on one side only, and get a wider allowance.
+MAX_AHEAD_S = 5.0
+MAX_BEHIND_S = 60.0
+MAX_END_GAP_S = 3600.0
+_LOOK_AHEAD_LINES = 3
+
+
+class TraceLine(msgspec.Struct, frozen=True, gc=False):
+    t: float
+    topic: str
+    payload: bytes
+
+
+Numbered = tuple[int, TraceLine]
+
+
+class _JsonLine(msgspec.Struct, omit_defaults=True, gc=False):
+    t: Time
+    topic: str
+    payload: msgspec.Raw = msgspec.Raw()
+    payload_hex: str | None = None
+
+
+_LINE = msgspec.json.Decoder(_JsonLine)
+_ANY_JSON = msgspec.json.Decoder(msgspec.Raw)
+
+
+def read_trace(
+    path: Path, on_bad_line: OnBadLine, on_progress: OnProgress | None = None
+) -> Iterator[TraceLine]:
+    """Stream a trace. A bad line goes to `on_bad_line(number, cause)` and is skipped.
+
+    `t` may step back a little; a clock that follows the lines should then stay where it is.
+    """
+    return (line for _, line in read_numbered(path, on_bad_line, on_progress))
+
+
+def read_numbered(
+    path: Path, on_bad_line: OnBadLine, on_progress: OnProgress | None = None
+) -> Iterator[Numbered]:
+    """As `read_trace`, with each line's number in the file."""
+    lines = read_lines(path, on_bad_line, on_progress)
+    return _without_wild_times(_parse(lines, on_bad_line), on_bad_line)
+
+
+def parse_line(text: bytes) -> TraceLine:
+    """Raises ValueError with the cause."""
+    try:
+        # Files that were joined end to end have a byte-order mark at each seam.
+        line = _LINE.decode(text.removeprefix(codecs.BOM_UTF8))
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise ValueError(str(error).replace("Input data was truncated", "cut off")) from error
+    if line.payload_hex is not None:
+        try:
+            return TraceLine(line.t, line.topic, bytes.fromhex(line.payload_hex))
+        except ValueError as error:
+            raise ValueError("payload_hex is not pairs of hex digits") from error
+    if not line.payload:
+        raise ValueError("needs payload or payload_hex")
+    return TraceLine(line.t, line.topic, bytes(line.payload))
+
+
+def _parse(lines: Iterator[tuple[int, bytes]], on_bad_line: OnBadLine) -> Iterator[Numbered]:
+    for number, text in lines:
+        try:
+            line = parse_line(text)
+        except ValueError as error:
+            on_bad_line(number, str(error))
+        else:
+            yield number, line
+
+
+def _without_wild_times(lines: Iterator[Numbered], on_bad_line: OnBadLine) -> Iterator[Numbered]:
+    clock_t = -math.inf
+    peeked: deque[Numbered] = deque()
+    while item := peeked.popleft() if peeked else next(lines, None):
+        t = item[1].t
+        if not -MAX_BEHIND_S <= t - clock_t <= MAX_AHEAD_S:
+            peeked.extend(islice(lines, _LOOK_AHEAD_LINES - len(peeked)))
+            if side := _wild_side(t, clock_t, [line.t for _, line in peeked]):
+                on_bad_line(item[0], f"t = {t} is far {side} the lines around it")
+                continue
+        if t > clock_t:
+            clock_t = t
+        yield item
+
+
+def _wild_side(t: float, clock_t: float, next_t: list[float]) -> str | None:
+    if t < clock_t:
+        return "behind"
+    first = clock_t == -math.inf
+    next_t = [later for later in next_t if later >= clock_t - MAX_BEHIND_S]
+    if not next_t:
+        return "ahead of" if not first and t - clock_t > MAX_END_GAP_S else None
+    if 2 * sum(later < t - MAX_AHEAD_S for later in next_t) > len(next_t):
+        return "ahead of"
+    if first and len(next_t) > 1 and min(next_t) - t > MAX_END_GAP_S:
+        return "behind"
+    return None
+
+
+def format_line(t: float, topic: str, payload: bytes) -> bytes:
+    """One line of a trace, with its line end."""
+    if _fits_as_json(payload):
+        # In valid JSON a line end can only be white space.
+        flat = payload.strip().replace(b"\n", b" ").replace(b"\r", b" ")
+        line = _JsonLine(float(t), topic, msgspec.Raw(flat))
+    else:
+        line = _JsonLine(float(t), topic, payload_hex=payload.hex())
+    return msgspec.json.encode(line) + b"\n"
+
+
+def _fits_as_json(payload: bytes) -> bool:
+    try:
+        payload.decode()
+        _ANY_JSON.decode(payload)
+    except (ValueError, msgspec.DecodeError, RecursionError):
+        return False
+    # Losing its padding would turn an oversized message into an acceptable one.
+    return len(payload) <= MAX_MESSAGE_BYTES or len(payload.strip()) > MAX_MESSAGE_BYTES
+
+
+class TraceWriter:
+    """Writes a trace, gzipped if the name ends in .gz. The same calls give the same bytes."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            self._file = path.open("wb")
+        except OSError as error:
+            raise self._failed(error) from error
+        self._sink: io.BufferedIOBase = self._file
+        if path.suffix.lower() == ".gz":
+            self._sink = gzip.GzipFile("", "wb", 6, self._file, mtime=0)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def write(self, t: float, topic: str, payload: bytes) -> None:
+        try:
+            self._sink.write(format_line(t, topic, payload))
+        except OSError as error:
+            raise self._failed(error) from error
+
+    def flush(self) -> None:
+        """Make every line so far readable, even if the file is never closed."""
+        try:
+            self._sink.flush()
+        except OSError as error:
+            raise self._failed(error) from error
+
+    def close(self) -> None:
+        try:
+            with self._file:
+                self._sink.close()
+        except OSError as error:
+            raise self._failed(error) from error
+
+    def _failed(self, error: OSError) -> InputError:
+        return InputError(f"cannot write {self._path}: {error.strerror or error}")

@@ -1,0 +1,1 @@
+"""The asyncio shell: MQTT, the solver worker, metrics, systemd and the recorder."""

@@ -1,0 +1,64 @@
+"""The delay of one barrier's movements, which is the measure that both solvers share."""
+
+import numpy as np
+
+from spdl_edge.model.lanes import Lanes, Windows
+from spdl_edge.model.problem import Problem
+from spdl_edge.model.queues import Queues
+from spdl_edge.model.timings import Choices, Floats, Greens, space_of
+from spdl_edge.site import Site
+
+
+class Cost:
+    """One problem's delays. A barrier begins at `begin_s` and comes again every `cycle_s`."""
+
+    def __init__(self, site: Site, problem: Problem) -> None:
+        self.space = space_of(site)
+        self.queues = Queues(site, problem)
+        self.lanes = Lanes(site, problem)
+        self._buffered = site.zones.buffered
+
+    def humans(self, greens: Greens, begin_s: Floats, cycle_s: Floats) -> Floats:
+        """Delay of one ring's human drivers."""
+        delay = self.queues.delay(greens.phase, greens.start_s + begin_s, greens.green_s, cycle_s)
+        both: Floats = delay[0] + delay[1]
+        return both
+
+    def cavs_alone(self, greens: Greens, begin_s: Floats, cycle_s: Floats) -> Floats:
+        """A lower bound on the delay of one ring's CAVs, whatever the other ring does."""
+        windows = self._windows(greens, begin_s, slice(None))
+        return _halves_added(self.lanes.alone(windows, np.tile(cycle_s, 2)))
+
+    def cavs(
+        self, rings: tuple[Greens, Greens], begin_s: Floats, cycle_s: Floats, once: bool = False
+    ) -> Floats:
+        """Delay of the CAVs on both arms' shared lanes."""
+        # An arm has one ring's left turn and the other ring's through movement.
+        a = self._windows(rings[0], begin_s, slice(None))
+        b = self._windows(rings[1], begin_s, slice(None, None, -1))
+        a_first, b_first = rings[0].start_s.ravel() == 0, rings[1].start_s[::-1].ravel() == 0
+        regroup = (a_first != b_first) & self._buffered
+        cycle_s = np.tile(cycle_s, 2)
+        delay = np.empty(len(cycle_s))
+        at = np.flatnonzero(~regroup)
+        delay[at] = self.lanes.in_order(a.take(at), b.take(at), cycle_s[at], once)
+        at = np.flatnonzero(regroup)
+        both = Windows(*(np.concatenate(pair) for pair in zip(a, b, strict=True)))
+        first, second = (both.take(at + len(delay) * later[at]) for later in (b_first, a_first))
+        delay[at] = self.lanes.regrouped(first, second, cycle_s[at], once)
+        return _halves_added(delay)
+
+    def total(self, choices: Choices, begin_s: Floats, cycle_s: Floats) -> Floats:
+        """Delay of everyone whom these timings serve, until all have crossed."""
+        rings = self.space.ring_greens(choices)
+        first, second = (self.humans(ring, begin_s, cycle_s) for ring in rings)
+        return first + second + self.cavs(rings, begin_s, cycle_s)
+
+    def _windows(self, greens: Greens, begin_s: Floats, order: slice) -> Windows:
+        columns = greens.phase[order], (greens.start_s + begin_s)[order], greens.green_s[order]
+        return self.lanes.windows(columns[0].ravel(), columns[1].ravel(), columns[2].ravel())
+
+
+def _halves_added(values: Floats) -> Floats:
+    half = len(values) // 2
+    return values[:half] + values[half:]

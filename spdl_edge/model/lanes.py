@@ -1,0 +1,175 @@
+"""Delay of CAVs (Eqs. 13, 14) for many timings at once: `platoons.crossings`, on arrays.
+
+Eq. 13 gives a CAV no delay in a barrier that does not serve it. Here the cycle repeats until every
+CAV has crossed; `once` gives the paper's measure, which only the `dp` solver's first stage uses.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spdl_edge.model.platoons import TOLERANCE_S
+from spdl_edge.model.problem import Problem
+from spdl_edge.model.timings import Floats, Ints
+from spdl_edge.site import Site
+from spdl_edge.site.rings import LEFT_BESIDE
+
+# An arm is known here by the number of its through phase, whether or not the site has that phase.
+_ARM_OF = np.zeros(9, np.intp)
+_ARM_OF[list(LEFT_BESIDE)] = _ARM_OF[list(LEFT_BESIDE.values())] = list(LEFT_BESIDE)
+
+
+class Windows(NamedTuple):
+    """When each phase's CAVs may cross in the first cycle."""
+
+    phase: Ints
+    open_s: Floats
+    close_s: Floats
+
+    def take(self, index: Ints) -> "Windows":
+        return Windows(*(column[index] for column in self))
+
+
+class Lanes:
+    """One problem's CAVs. Arguments are flat arrays of one length.
+
+    Within a movement the order never changes, so a window serves a run of vehicles, and vehicle
+    i of it crosses at `i * headway + max(slack[i], start - first * headway)`, where `slack`
+    never falls. Two binary searches and a running sum therefore cost a whole window.
+    """
+
+    def __init__(self, site: Site, problem: Problem) -> None:
+        self._headway_s = site.cav.headway_s
+        self._margin_s = site.cav.green_margin_s
+        arrivals = [a for a in problem.arrivals if a.phase in site.phases]
+        phase = np.array([a.phase for a in arrivals], np.intp)
+        earliest_s = np.array([a.earliest_s for a in arrivals], float)
+        self._by_arm = {
+            arm: list(zip(phase[mine].tolist(), earliest_s[mine].tolist(), strict=True))
+            for arm in LEFT_BESIDE
+            for mine in [_ARM_OF[phase] == arm]
+        }
+        # All movements share one table, in order of phase.
+        order = np.argsort(phase, kind="stable")
+        phase, earliest_s = phase[order], earliest_s[order]
+        self._bounds = np.searchsorted(phase, np.arange(10))
+        spaced_s = np.arange(len(phase)) * self._headway_s
+        slack_s = np.maximum(earliest_s, 0) - spaced_s
+        for mine in np.split(slack_s, self._bounds[2:-1]):
+            np.maximum.accumulate(mine, out=mine)
+        # When each would cross on an endless green; shifted by phase, it can be searched as one.
+        self._free_s = np.append(slack_s + spaced_s, 0.0)
+        self._shift_s = self._free_s.max() + len(phase) * self._headway_s + 1
+        self._free_keys = self._free_s[:-1] + phase * self._shift_s
+        self._slack_keys = slack_s + phase * self._shift_s
+        self._slack_sums = np.append(0.0, np.cumsum(slack_s))
+        self._other_sums = np.append(0.0, np.cumsum(spaced_s - earliest_s))
+
+    def windows(self, phase: Ints, start_s: Floats, green_s: Floats) -> Windows:
+        return Windows(phase, start_s + self._margin_s, start_s + green_s - self._margin_s)
+
+    def alone(self, windows: Windows, cycle_s: Floats) -> Floats:
+        """Delay if the movement had a lane of its own: a lower bound on sharing one."""
+        return self._in_groups([windows], cycle_s, once=False)
+
+    def regrouped(
+        self, first: Windows, second: Windows, cycle_s: Floats, once: bool = False
+    ) -> Floats:
+        """Case 2: in each barrier one movement's group crosses, and then the other's."""
+        return self._in_groups([first, second], cycle_s, once)
+
+    def in_order(self, a: Windows, b: Windows, cycle_s: Floats, once: bool = False) -> Floats:
+        """Case 1: first come, first served. `a` is the phase in ring 1, and `b` in ring 2."""
+        delay = np.zeros(len(cycle_s))
+        arms = _ARM_OF[a.phase]
+        for arm, vehicles in self._by_arm.items():
+            mine = np.flatnonzero(arms == arm)
+            if vehicles and len(mine):
+                pair = a.take(mine), b.take(mine)
+                by_phase = {int(w.phase[0]): (w.open_s, w.close_s + TOLERANCE_S) for w in pair}
+                delay[mine] = (
+                    self._one_barrier(vehicles, by_phase, len(mine))
+                    if once
+                    else self._every_cycle(vehicles, by_phase, cycle_s[mine])
+                )
+        return delay
+
+    def _every_cycle(
+        self,
+        vehicles: list[tuple[int, float]],
+        windows: dict[int, tuple[Floats, Floats]],
+        cycle_s: Floats,
+    ) -> Floats:
+        cross_s, total_s = np.zeros_like(cycle_s), np.zeros_like(cycle_s)
+        for phase, earliest_s in vehicles:
+            open_s, close_s = windows[phase]
+            np.maximum(cross_s, earliest_s, out=cross_s)
+            opens_s = np.ceil((cross_s - close_s) / cycle_s) * cycle_s + open_s
+            np.maximum(cross_s, opens_s, out=cross_s)
+            total_s += cross_s
+            cross_s += self._headway_s
+        return total_s - sum(earliest_s for _, earliest_s in vehicles)
+
+    def _one_barrier(
+        self,
+        vehicles: list[tuple[int, float]],
+        windows: dict[int, tuple[Floats, Floats]],
+        count: int,
+    ) -> Floats:
+        cross_s, delay, moving = np.zeros(count), np.zeros(count), np.ones(count, bool)
+        for phase, earliest_s in vehicles:
+            open_s, close_s = windows[phase]
+            cross_s = np.maximum(np.maximum(cross_s, earliest_s), open_s)
+            moving &= cross_s <= close_s
+            if not moving.any():
+                break
+            delay += (cross_s - earliest_s) * moving
+            cross_s += self._headway_s
+        return delay
+
+    def _in_groups(self, groups: list[Windows], cycle_s: Floats, once: bool) -> Floats:
+        heads = [self._bounds.take(g.phase) for g in groups]
+        ends = [self._bounds.take(g.phase + 1) for g in groups]
+        delay, clear_s, begin_s = np.zeros((3, len(cycle_s)))
+        while any((head < end).any() for head, end in zip(heads, ends, strict=True)):
+            for i, group in enumerate(groups):
+                start_s = np.maximum(begin_s + group.open_s, clear_s)
+                close_s = begin_s + group.close_s + TOLERANCE_S
+                served, waited, next_s = self._serve(
+                    group.phase, heads[i], ends[i], start_s, close_s
+                )
+                delay += waited
+                clear_s = np.where(served > heads[i], next_s, clear_s)
+                heads[i] = served
+            if once:
+                break
+            begin_s += cycle_s
+            if self._shift_s > 10 * cycle_s.min():
+                begin_s = np.maximum(begin_s, self._next_busy(heads, ends, cycle_s))
+        return delay
+
+    def _next_busy(self, heads: list[Ints], ends: list[Ints], cycle_s: Floats) -> Floats:
+        """The start of the cycle in which the next vehicle arrives, so idle ones are skipped."""
+        next_s = np.full_like(cycle_s, self._shift_s)
+        for head, end in zip(heads, ends, strict=True):
+            np.minimum(next_s, self._free_s.take(head), out=next_s, where=head < end)
+        return np.floor(next_s / cycle_s) * cycle_s
+
+    def _serve(
+        self, phase: Ints, head: Ints, end: Ints, start_s: Floats, close_s: Floats
+    ) -> tuple[Ints, Floats, Floats]:
+        """One window: the first vehicle left behind, the others' delay, and when the next could go."""
+        headway_s, shift_s = self._headway_s, phase * self._shift_s
+        held_s = start_s - head * headway_s
+        arrived = self._free_keys.searchsorted(close_s + shift_s, "right")
+        fit = ((close_s - held_s) / headway_s + 1).astype(np.intp)
+        served = np.maximum(np.minimum(np.minimum(arrived, fit), end), head)
+        unheld = self._slack_keys.searchsorted(held_s + shift_s)
+        unheld = np.minimum(np.maximum(unheld, head), served)
+        delay = (
+            held_s * (unheld - head)
+            + (self._slack_sums.take(served) - self._slack_sums.take(unheld))
+            + (self._other_sums.take(served) - self._other_sums.take(head))
+        )
+        next_s = np.maximum(held_s + served * headway_s, self._free_s.take(served - 1) + headway_s)
+        return served, delay, next_s

@@ -1,0 +1,173 @@
+"""Branch and bound over cycles: the best timings of P1 and P2 without costing them all.
+
+Once both barrier lengths are fixed, each barrier can be timed without regard to the other; call
+such a barrier a stage. Three lower bounds, each dearer and tighter than the last, then prune:
+
+1. a cycle's, with every phase given the longest green that it could have;
+2. a timing's, with a lane for each movement's CAVs, which is a sum over the two rings;
+3. the shared lanes, which is the delay itself.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spdl_edge.model.cost import Cost
+from spdl_edge.model.timings import Choices, Floats, Ints
+
+# Charged for each step of the cycle, so that of equally good plans the shortest wins.
+_TIE_VEH_S = 1e-6
+# A smaller gain than this is rounding error, and not worth looking for.
+_GAIN_VEH_S = 1e-7
+# Arrays are built in pieces of about this many items, to stay in the processor's cache.
+_PIECE = 4096
+_TIMINGS_A_BATCH = 1_000_000
+_SAMPLED_CYCLES = 12
+
+
+class Cycles(NamedTuple):
+    """Cycles to choose among. `row` and `begin_s` are indexed [cycle, stage to be timed]."""
+
+    row: Ints
+    begin_s: Floats
+    cycle_s: Floats
+    settled_veh_s: Floats  # the delay of a barrier that is not being timed
+
+    def take(self, index: Ints | slice) -> "Cycles":
+        return Cycles(*(column[index] for column in self))
+
+
+class Best(NamedTuple):
+    cycle: int
+    choices: Choices  # one for each stage
+    delay_veh_s: float
+
+
+def search(cost: Cost, cycles: Cycles) -> Best:
+    """The cycle and timings of least delay."""
+    space = cost.space
+    tie = cycles.cycle_s / space.step_s * _TIE_VEH_S
+    cycles = cycles._replace(settled_veh_s=cycles.settled_veh_s + tie)
+    size = _PIECE // (4 * cycles.row.shape[1])
+    pieces = (cycles.take(slice(i, i + size)) for i in range(0, len(tie), size))
+    bound = np.concatenate([_cycle_bounds(cost, piece) for piece in pieces])
+    waiting = np.argsort(bound, kind="stable")
+    size = max(1, _TIMINGS_A_BATCH // (2 * len(space.lags) * space.widest**2))
+    # The bound flatters some lengths more than others, so the first batch samples them all.
+    ranks = np.geomspace(1, len(waiting), min(size, _SAMPLED_CYCLES)).astype(np.intp)
+    picked = np.unique(ranks - 1)
+    best = Best(-1, Choices(*np.zeros((4, 0), np.intp)), math.inf)
+    while len(waiting):
+        batch, waiting = waiting[picked], np.delete(waiting, picked)
+        if found := _Batch(cost, cycles.take(batch), best.delay_veh_s).best():
+            best = found._replace(cycle=int(batch[found.cycle]))
+        waiting = waiting[bound[waiting] < best.delay_veh_s - _GAIN_VEH_S]
+        picked = np.arange(min(size, len(waiting)))
+    return best._replace(delay_veh_s=best.delay_veh_s - float(tie[best.cycle]))
+
+
+def _cycle_bounds(cost: Cost, cycles: Cycles) -> Floats:
+    shape = (*cycles.row.shape, 2, 2)
+    cycle, stage, ring, lag = np.indices(shape).reshape(4, -1)
+    greens = cost.space.longest_greens(cycles.row[cycle, stage], ring, lag)
+    when = cycles.begin_s[cycle, stage], cycles.cycle_s[cycle]
+    least = (cost.humans(greens, *when) + cost.cavs_alone(greens, *when)).reshape(shape)
+    lags = cost.space.lags
+    by_sequence = least[:, :, 0, lags[:, 0]] + least[:, :, 1, lags[:, 1]]
+    bound: Floats = cycles.settled_veh_s + by_sequence.min(axis=2).sum(axis=1)
+    return bound
+
+
+class _Batch:
+    """Some cycles, searched together for a plan with less delay than `to_beat`."""
+
+    def __init__(self, cost: Cost, cycles: Cycles, to_beat: float) -> None:
+        self._cost, self._space, self._to_beat = cost, cost.space, to_beat
+        self._shape = cycles.row.shape
+        self._settled = cycles.settled_veh_s
+        # Everything below is indexed by stage first.
+        self._row, self._begin_s = cycles.row.ravel(), cycles.begin_s.ravel()
+        self._cycle_s = np.repeat(cycles.cycle_s, self._shape[1])
+        self._humans, self._bounds = self._ring_costs()
+        self._found = np.full(len(self._row), math.inf)
+        self._chosen = np.zeros((4, len(self._row)), np.intp)
+
+    def best(self) -> Best | None:
+        stage, choices, bound = self._promising()
+        while len(stage):
+            # Each stage's most promising timings go first: they are likely to rule out the rest.
+            first = np.flatnonzero(np.diff(stage, prepend=-1))
+            rank = np.arange(len(stage)) - np.repeat(first, np.diff(first, append=len(stage)))
+            now = rank < max(1, _PIECE // (4 * len(first)))
+            self._try(stage[now], choices.take(np.flatnonzero(now)))
+            rest = np.flatnonzero(~now)
+            least = self._found.copy()
+            np.minimum.at(least, stage[rest], bound[rest])
+            rest = rest[bound[rest] < self._limits(least)[stage[rest]]]
+            stage, choices, bound = stage[rest], choices.take(rest), bound[rest]
+        totals = self._totals(self._found)
+        cycle = int(totals.argmin())
+        if totals[cycle] >= self._to_beat - _GAIN_VEH_S:
+            return None
+        chosen = self._chosen.reshape(4, *self._shape)[:, cycle]
+        return Best(cycle, Choices(*chosen), float(totals[cycle]))
+
+    def _ring_costs(self) -> tuple[Floats, Floats]:
+        """[stage, ring, lag, split]: human drivers' delay, and that plus the least for CAVs."""
+        cost, space = self._cost, self._space
+        exists = np.arange(space.widest) < space.splits[self._row][:, :, None, None]
+        exists = exists & (space.lags.T[:, None, :] == np.arange(2)[:, None]).any(axis=2)[..., None]
+        humans, bounds = np.full((2, *exists.shape), math.inf)
+        every = np.nonzero(exists)
+        for i in range(0, len(every[0]), _PIECE):
+            at = stage, ring, lag, split = tuple(index[i : i + _PIECE] for index in every)
+            greens = space.greens(self._row[stage], ring, lag, split)
+            when = self._begin_s[stage], self._cycle_s[stage]
+            humans[at] = delay = cost.humans(greens, *when)
+            bounds[at] = delay + cost.cavs_alone(greens, *when)
+        return humans, bounds
+
+    def _promising(self) -> tuple[Ints, Choices, Floats]:
+        """The timings that their bounds do not rule out, in order of stage and then of bound."""
+        space = self._space
+        # [stage, sequence, split]
+        ring_1, ring_2 = (self._bounds[:, ring, space.lags[:, ring]] for ring in (0, 1))
+        with_best_2 = ring_1 + ring_2.min(axis=2, keepdims=True)
+        limits = self._limits(with_best_2.min(axis=(1, 2)))
+        stage, sequence, split_1 = np.nonzero(with_best_2 < limits[:, None, None])
+        bounds = ring_1[stage, sequence, split_1, None] + ring_2[stage, sequence]
+        allowed = space.partners(self._row[stage], split_1)
+        at, split_2 = np.nonzero(allowed & (bounds < limits[stage, None]))
+        bound = bounds[at, split_2]
+        order = np.lexsort((bound, stage[at]))
+        at, split_2 = at[order], split_2[order]
+        choices = Choices(self._row[stage[at]], sequence[at], split_1[at], split_2)
+        return stage[at], choices, bound[order]
+
+    def _try(self, stage: Ints, choices: Choices) -> None:
+        """Cost these timings in full, and keep each stage's best."""
+        lags = self._space.lags[choices.sequence]
+        rings = self._space.ring_greens(choices)
+        delay = (
+            self._humans[stage, 0, lags[:, 0], choices.split_1]
+            + self._humans[stage, 1, lags[:, 1], choices.split_2]
+            + self._cost.cavs(rings, self._begin_s[stage], self._cycle_s[stage])
+        )
+        order = np.lexsort((delay, stage))
+        top = order[np.diff(stage[order], prepend=-1) > 0]
+        top = top[delay[top] < self._found[stage[top]] - _GAIN_VEH_S]
+        self._found[stage[top]] = delay[top]
+        self._chosen[:, stage[top]] = choices.take(top)
+
+    def _totals(self, by_stage: Floats) -> Floats:
+        totals: Floats = self._settled + by_stage.reshape(self._shape).sum(axis=1)
+        return totals
+
+    def _limits(self, least: Floats) -> Floats:
+        """What a timing must cost less than to be of use, given the least that each stage can."""
+        to_beat = min(self._to_beat, float(self._totals(self._found).min()))
+        with np.errstate(invalid="ignore"):  # a stage with no timing left gives NaN: none is less
+            spare = np.repeat(to_beat - self._totals(least), self._shape[1])
+            limits: Floats = np.minimum(least + spare, self._found) - _GAIN_VEH_S
+        return limits

@@ -8,7 +8,7 @@ from spdl_edge.control.commands import PhaseCommand, PhaseTimes, Source
 from spdl_edge.model.platoons import Opening, opening
 from spdl_edge.model.problem import Green, Timing
 from spdl_edge.site import Site
-from spdl_edge.site.rings import other_barrier
+from spdl_edge.site.rings import BARRIER_OF, barrier_steps, other_barrier
 
 
 def ms(seconds: float) -> float:
@@ -81,6 +81,13 @@ class Schedule:
     def greens(self, phase: int) -> list[PhaseTimes]:
         return [p for barrier in self.barriers for p in barrier.phases if p.phase == phase]
 
+    def next_green_t(self, phase: int) -> float:
+        """The soonest that a green not yet committed could start for this phase."""
+        if BARRIER_OF[phase] == self.next_barrier:
+            return self.next_start_t
+        shortest = barrier_steps(self._site, self.next_barrier).start
+        return self.next_start_t + shortest * self._site.optimizer.step_s
+
     def openings(self, arm: str) -> list[Opening]:
         """What the committed barriers offer an arm's CAVs, in Unix time."""
         found = (opening(self._site, self._site.arms[arm], _timing(b), 0.0) for b in self.barriers)
@@ -91,7 +98,7 @@ class Schedule:
 
         The intervals that were showing grow by the delay, and no later one is cut.
         """
-        delay_s = now - self.next_change_t(shown_t)
+        delay_s = math.floor(now * 1000) / 1000 - self.next_change_t(shown_t)
 
         def moved(t: float) -> float:
             return ms(t + delay_s) if t > shown_t else t

@@ -56,6 +56,7 @@ def crossings(
     openings: Iterable[Opening],
     headway_s: float,
     ahead_s: float = -math.inf,
+    join_s: float = 0.0,
 ) -> list[Crossing]:
     """Serve one arm's arrivals, in crossing order, until they or the openings run out.
 
@@ -64,8 +65,8 @@ def crossings(
     has closed blocks all behind it. In case 2 each movement forms its own group; the second
     group runs on as part of the first platoon (case 2-2) unless that would meet red (case 2-1).
 
-    The paper has one platoon a green. Here a vehicle too late to close up on the one ahead leads
-    a platoon of its own, because nobody's trajectory would otherwise describe its crossing.
+    The paper has one platoon a green. Here a vehicle that cannot close up to within `join_s` of the
+    one ahead leads a platoon of its own, as nobody's trajectory would describe its crossing.
     """
     served: list[Crossing] = []
     waiting = list(range(len(arrivals)))
@@ -85,7 +86,8 @@ def crossings(
                 cross_s = max(arrival.earliest_s, window.open_s, following_s)
                 if cross_s > window.close_s + TOLERANCE_S:
                     break
-                served.append(Crossing(group.popleft(), cross_s, window, cross_s > following_s))
+                leads = window.open_s > following_s or cross_s > following_s + join_s
+                served.append(Crossing(group.popleft(), cross_s, window, leads))
                 ahead_s = cross_s
         waiting = sorted(i for group in groups for i in group)
     return served

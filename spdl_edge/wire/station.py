@@ -52,6 +52,10 @@ class Station:
     def answer(self, result: Solved | SolveFailed, now: float) -> list[Output]:
         return self._encode(self.controller.handle(result, now))
 
+    def restate(self, now: float) -> list[Output]:
+        """The commands that still hold, to send again after a reconnect."""
+        return self._encode(self.controller.restate())
+
     def shut_down(self, now: float) -> list[Output]:
         """Withdraw every trajectory: nobody will be here to keep the timing."""
         return self._encode(self.controller.shut_down(now))

@@ -1,0 +1,72 @@
+"""CAV demand for the solver: the vehicles heard, and those expected from the recent rate."""
+
+from collections import deque
+from statistics import median
+
+from spdl_edge.control.demand import blended_vps
+from spdl_edge.control.lane import Lane
+from spdl_edge.control.schedule import Schedule
+from spdl_edge.control.vehicle import Vehicle
+from spdl_edge.model.platoons import crossings
+from spdl_edge.model.problem import Arrival
+from spdl_edge.model.trajectory import earliest_s
+from spdl_edge.site import Site
+
+
+def expected_t(site: Site, vehicle: Vehicle, now: float) -> float:
+    """The earliest that a vehicle could cross, by its own forecast if it gave one."""
+    if vehicle.queued_t is None and vehicle.arrival_t is not None:
+        top_mps = site.cav.max_speed_mps
+        return max(now, vehicle.arrival_t) + earliest_s(site.cav, site.zones.approach_m, top_mps)
+    return vehicle.earliest_from(site.cav, now)
+
+
+class Forecast:
+    def __init__(self, site: Site, now: float) -> None:
+        self._site = site
+        self._start_t = now
+        # For each phase: when a CAV was first heard, and how long before it could cross. No more
+        # are remembered than one lane can carry.
+        capacity = int(site.optimizer.horizon_s / site.cav.headway_s) + 1
+        self._heard: dict[int, deque[tuple[float, float]]] = {
+            phase: deque(maxlen=capacity) for phase in site.phases
+        }
+
+    def count(self, vehicle: Vehicle, now: float) -> None:
+        self._heard[vehicle.phase].append((now, expected_t(self._site, vehicle, now) - now))
+
+    def arrivals(self, lane: Lane, schedule: Schedule, now: float) -> list[Arrival]:
+        """The arm's CAVs that no committed green will serve, timed from the next free barrier."""
+        site, start_t = self._site, schedule.next_start_t
+        end_t = start_t + site.optimizer.horizon_s
+        unserved = [v for v in lane.vehicles.values() if v.slot is None]
+        queued = sorted((v for v in unserved if v.queued_t), key=lambda v: v.queued_t or now)
+        coming = [Arrival(v.phase, expected_t(site, v, now)) for v in unserved if not v.queued_t]
+        for phase in site.arms[lane.arm].phases:
+            coming += self._unheard(phase, now, end_t)
+        coming.sort(key=lambda arrival: arrival.earliest_s)
+        arrivals = [Arrival(v.phase, expected_t(site, v, now)) for v in queued] + coming
+
+        openings = [] if lane.blocked else schedule.openings(lane.arm)
+        served = {
+            c.arrival for c in crossings(arrivals, openings, site.cav.headway_s, lane.last_cross_t)
+        }
+        return [
+            Arrival(arrival.phase, round(arrival.earliest_s - start_t, 3))
+            for index, arrival in enumerate(arrivals)
+            if index not in served and arrival.earliest_s <= end_t
+        ]
+
+    def _unheard(self, phase: int, now: float, end_t: float) -> list[Arrival]:
+        """Evenly spaced arrivals, from as far ahead as vehicles are usually first heard."""
+        site = self._site
+        horizon_s = site.optimizer.horizon_s
+        notice = [ahead_s for t, ahead_s in self._heard[phase] if t > now - horizon_s]
+        span_s = min(horizon_s, now - self._start_t)
+        rate = blended_vps(len(notice), span_s, site.phases[phase].base_cav_vph, horizon_s)
+        rate = min(rate, 1 / site.cav.headway_s)
+        first_t = now + (
+            median(notice) if notice else site.zones.approach_m / site.cav.max_speed_mps
+        )
+        count = round(rate * (end_t - first_t))
+        return [Arrival(phase, first_t + (i + 0.5) / rate) for i in range(count)]

@@ -1,0 +1,85 @@
+"""One tracked CAV: what it last said, what it was last told, and its place in the plan."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from spdl_edge.control.commands import Stop, Trajectory, VehicleCommand
+from spdl_edge.model import trajectory
+from spdl_edge.model.platoons import Window
+from spdl_edge.site import Cav
+
+# How far outside its window a vehicle may be bound to cross before its trajectory is unsafe.
+# Early is into red, or the green margin; late is only into yellow.
+_EARLY_S = 0.1
+LATE_S = 0.5
+
+
+class Promise(NamedTuple):
+    """A live trajectory, with the exact profile and the window behind the message."""
+
+    message: Trajectory
+    profile: trajectory.Profile
+    window: Window
+
+
+class Slot(NamedTuple):
+    """A crossing in a committed green."""
+
+    cross_t: float
+    enter_t: float
+    leads: bool
+
+
+@dataclass(slots=True, eq=False)
+class Vehicle:
+    id: str
+    arm: str
+    phase: int
+    t: float
+    distance_m: float
+    speed_mps: float
+    arrival_t: float | None = None
+    # When it reached the buffer zone; None while it is only announced.
+    queued_t: float | None = None
+    slot: Slot | None = None
+    # When it should have left the buffer zone, and whether others now go without it.
+    due_t: float = math.inf
+    passed_over: bool = False
+    told: VehicleCommand | None = None
+    told_t: float = -math.inf  # when `told` was last sent or sent again
+    promise: Promise | None = None
+    drifts: int = 0  # trajectories in a row that it has not kept to
+
+    def distance_at(self, now: float) -> float:
+        return max(0.0, self.distance_m - self.speed_mps * (now - self.t))
+
+    def has_entered(self, passing_m: float) -> bool:
+        """Whether it is in the passing zone. Position noise does not take its orders away."""
+        return self.distance_m <= passing_m or isinstance(self.told, Trajectory | Stop)
+
+    def earliest_t(self, cav: Cav) -> float:
+        """The earliest crossing, had it driven flat out since it reported."""
+        return self.t + trajectory.earliest_s(cav, self.distance_m, self.speed_mps)
+
+    def earliest_from(self, cav: Cav, now: float) -> float:
+        """The earliest crossing if it only starts to hurry now."""
+        return now + trajectory.earliest_s(cav, self.distance_at(now), self.speed_mps)
+
+    def has_drifted(self, cav: Cav) -> bool:
+        if self.promise is None:
+            return False
+        planned_m, _ = self.promise.profile.state(self.t - self.promise.message.start_t)
+        return abs(planned_m - self.distance_m) > cav.drift_m
+
+    def breaks_promise(self, cav: Cav) -> bool:
+        """Whether no way of driving can still bring it over the line in its promised window."""
+        if self.promise is None:
+            return False
+        message, _, window = self.promise
+        return (
+            message.phase != self.phase
+            or self.earliest_t(cav) > window.close_s + LATE_S
+            or self.t + trajectory.latest_s(cav, self.distance_m, self.speed_mps)
+            < window.open_s - _EARLY_S
+        )

@@ -1,0 +1,40 @@
+"""`spdl-edge audit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spdl_edge.cli.options import SiteOption
+
+
+def audit(
+    trace: Annotated[Path, typer.Argument(help="A recording, or what `replay --out` wrote.")],
+    site_file: SiteOption,
+) -> None:
+    """Check a trace's outputs for safety. Exits 1 on a violation."""
+    from spdl_edge.cli.reading import Reading
+    from spdl_edge.replay.audit import audit_lines
+    from spdl_edge.replay.violations import Violation
+    from spdl_edge.site import load_site
+    from spdl_edge.wire.trace import read_numbered
+
+    site = load_site(site_file)
+    with Reading(trace) as reading:
+
+        def show(violation: Violation) -> None:
+            reading.clear()
+            print(violation)
+
+        result = audit_lines(read_numbered(trace, reading.bad_line, reading.progress), site, show)
+    print(
+        f"Checked {result.barriers:,} out/phase, {result.signals:,} out/signal and "
+        f"{result.vehicle_commands:,} out/trajectory messages."
+    )
+    if reading.bad_lines:
+        print(f"Bad lines, not checked: {reading.bad_lines:,}")
+    if unchecked := result.vehicles.unchecked:
+        print(f"Trajectories whose green was committed before the trace begins: {unchecked:,}")
+    print(f"Audit: {result.verdict()}")
+    if result.violations:
+        raise typer.Exit(1)

@@ -1,0 +1,97 @@
+"""`spdl-edge replay`."""
+
+import math
+import time
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spdl_edge.cli.options import SiteOption
+from spdl_edge.errors import InputError
+
+
+def replay(
+    trace: Annotated[Path, typer.Argument(help="The trace: JSON Lines, gzipped or not.")],
+    site_file: SiteOption,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the commands here, as a trace.")
+    ] = None,
+    broker: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Feed a daemon that runs with --sim-time on this broker."),
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="With --broker: N times real time. Default: flat out."),
+    ] = None,
+) -> None:
+    """Feed a trace to the controller and audit its commands. Exits 1 on a violation."""
+    from spdl_edge.cli.reading import Reading
+    from spdl_edge.replay.inputs import input_lines
+    from spdl_edge.replay.summary import Summary
+    from spdl_edge.site import load_site
+    from spdl_edge.wire.native import Publish
+    from spdl_edge.wire.station import Output
+    from spdl_edge.wire.trace import TraceWriter, read_trace
+
+    _check_options((trace, site_file), out, broker, speed)
+    site = load_site(site_file)
+    summary = Summary(site, remote=broker is not None)
+    began_s = time.monotonic()
+    with ExitStack() as stack:
+        reading = stack.enter_context(Reading(trace))
+        lines = read_trace(trace, reading.bad_line, reading.progress)
+        inputs = input_lines(lines, site.id, summary.lines)
+        first = next(inputs)
+        writer: TraceWriter | None = None
+
+        def take(output: Output) -> None:
+            nonlocal writer
+            summary.take(output)
+            if isinstance(output, Publish):
+                reading.show(f", {output.command.t - first.t:,.0f} s in")
+                if out is not None:
+                    # Opened this late so that a replay that cannot start leaves the file alone.
+                    writer = writer or stack.enter_context(TraceWriter(out))
+                    writer.write(output.command.t, output.topic, output.payload)
+
+        if broker is None:
+            from spdl_edge.replay.harness import replay_lines
+
+            for output in replay_lines(chain([first], inputs), site):
+                take(output)
+        else:
+            import asyncio
+
+            from spdl_edge.replay.remote import feed_daemon
+            from spdl_edge.wire.broker import parse_broker
+
+            asyncio.run(
+                feed_daemon(chain([first], inputs), site, parse_broker(broker), take, speed)
+            )
+        reading.say(
+            f"replayed {summary.lines.messages:,} messages in {time.monotonic() - began_s:.1f} s"
+        )
+    summary.bad_lines = reading.bad_lines
+    print(summary.render())
+    if summary.audit.violations:
+        raise typer.Exit(1)
+
+
+def _check_options(
+    sources: tuple[Path, ...], out: Path | None, broker: str | None, speed: float | None
+) -> None:
+    if speed is not None and broker is None:
+        raise InputError("--speed paces a daemon, so it needs --broker")
+    if speed is not None and not 0 < speed < math.inf:
+        raise InputError("--speed must be above 0; leave it out to go as fast as the daemon can")
+    for source in sources:
+        try:
+            same = out is not None and out.samefile(source)
+        except OSError:  # reading or writing the file will say what is wrong with it
+            continue
+        if same:
+            raise InputError(f"--out would overwrite {source}; give it another name")

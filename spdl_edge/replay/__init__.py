@@ -1,0 +1,1 @@
+"""Feeding a trace to the controller, and auditing what comes out."""

@@ -1,0 +1,118 @@
+"""What a replay came to: counts of what went in and came out, and the audit of the latter."""
+
+from collections import Counter, OrderedDict
+
+from spdl_edge.control.commands import (
+    FellBack,
+    PhaseCommand,
+    Rejected,
+    Stop,
+    Trajectory,
+    Withdrawal,
+)
+from spdl_edge.replay.audit import Audit
+from spdl_edge.replay.inputs import LineCounts
+from spdl_edge.replay.violations import Violation
+from spdl_edge.site import Site
+from spdl_edge.text import printable
+from spdl_edge.wire.native import Publish
+from spdl_edge.wire.station import Output
+
+SHOWN_VIOLATIONS = 20
+_REMEMBERED_VEHICLES = 50_000
+
+
+class Summary:
+    """Give `lines` to `input_lines`, `bad_line` to the reader and each output to `take`.
+
+    With `remote`, rejections are not counted here: the daemon does not publish them.
+    """
+
+    def __init__(self, site: Site, remote: bool = False) -> None:
+        self.lines = LineCounts()
+        self.bad_lines = 0
+        self.commands = 0
+        self.vehicles = 0
+        self.rejected: Counter[str] = Counter()
+        self.fallbacks: Counter[str] = Counter()
+        self.barriers: Counter[str] = Counter()
+        self.answers: Counter[type] = Counter()
+        self.violations: list[Violation] = []  # the first few; lines count the commands
+        self.audit = Audit(site, self._keep)
+        self._site_id = site.id
+        self._remote = remote
+        self._last_seq: int | None = None
+        self._first_rejected: dict[str, str] = {}
+        self._answered: OrderedDict[str, None] = OrderedDict()
+
+    def bad_line(self, number: int, cause: str) -> None:
+        self.bad_lines += 1
+
+    def take(self, output: Output) -> None:
+        if isinstance(output, Rejected):
+            self.rejected[output.reason] += 1
+            self._first_rejected.setdefault(output.reason, output.detail)
+        elif isinstance(output, FellBack):
+            self.fallbacks[output.reason] += 1
+        elif isinstance(output, Publish):
+            self.commands += 1
+            command = output.command
+            self.audit.take(command, self.commands)
+            if isinstance(command, PhaseCommand):
+                if self._last_seq is None or command.seq > self._last_seq:
+                    self._last_seq = command.seq
+                    self.barriers[command.source] += 1
+            elif isinstance(command, Trajectory | Stop | Withdrawal):
+                self.answers[type(command)] += 1
+                self._count_vehicle(command.vehicle)
+
+    def render(self) -> str:
+        """Finish the audit, and say it all in a few lines of plain text."""
+        self.audit.finish()
+        span_s = self.lines.last_t - self.lines.first_t
+        rows = [("Site", f"{self._site_id}, {span_s:,.1f} s of trace"), *self._input_rows()]
+        rows.append(("Barriers", _broken_down(self.barriers)))
+        if self.fallbacks:
+            rows.append(("Failed solves", _broken_down(self.fallbacks)))
+        answers = (
+            f"trajectories {self.answers[Trajectory]:,}, stops {self.answers[Stop]:,}, "
+            f"withdrawals {self.answers[Withdrawal]:,}"
+        )
+        rows.append(("Vehicles answered", f"{self.vehicles:,} ({answers})"))
+        rows.append(("Commands", f"{self.commands:,}"))
+        rows.append(("Audit", self.audit.verdict()))
+        rows += [("", f"output {violation}") for violation in self.violations]
+        return "\n".join(f"{name:<19}{value}" for name, value in rows)
+
+    def _input_rows(self) -> list[tuple[str, str]]:
+        if self._remote:
+            sent = f"{self.lines.messages:,} (the daemon's /metrics counts those it rejected)"
+            rows = [("Messages sent", sent)]
+        else:
+            rows = [
+                ("Messages taken", f"{self.lines.messages - self.rejected.total():,}"),
+                ("Rejected", _broken_down(self.rejected)),
+            ]
+            for reason, detail in sorted(self._first_rejected.items()):
+                rows.append(("", f"first {reason}: {printable(detail, 100)}"))
+        rows.append(("Bad lines", f"{self.bad_lines:,}"))
+        skipped = Counter({"outputs": self.lines.outputs, "other topics": self.lines.foreign})
+        if skipped.total():
+            rows.append(("Not inputs", _broken_down(+skipped)))
+        return rows
+
+    def _count_vehicle(self, vehicle: str) -> None:
+        if vehicle not in self._answered:
+            self.vehicles += 1
+            self._answered[vehicle] = None
+            if len(self._answered) > _REMEMBERED_VEHICLES:
+                self._answered.popitem(last=False)
+
+    def _keep(self, violation: Violation) -> None:
+        if len(self.violations) < SHOWN_VIOLATIONS:
+            self.violations.append(violation)
+
+
+def _broken_down(counts: Counter[str]) -> str:
+    parts = ", ".join(f"{name} {count:,}" for name, count in sorted(counts.items()))
+    return f"{counts.total():,} ({parts})" if counts else "0"

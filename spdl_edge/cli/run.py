@@ -1,0 +1,62 @@
+"""`spdl-edge run`: the daemon."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spdl_edge.cli.options import DEFAULT_BROKER, SiteOption
+from spdl_edge.errors import InputError
+
+DEFAULT_HTTP = "127.0.0.1:9464"
+
+
+class LogLevel(StrEnum):
+    info = "info"
+    warning = "warning"
+    error = "error"
+
+
+def run(
+    site: SiteOption,
+    broker: Annotated[str, typer.Option(metavar="URL", help="The MQTT broker.")] = DEFAULT_BROKER,
+    http: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where /healthz and /metrics are served.")
+    ] = DEFAULT_HTTP,
+    state_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A directory for this daemon alone.")
+    ] = None,
+    sim_time: Annotated[
+        bool, typer.Option("--sim-time", help="Take the time from in/clock messages.")
+    ] = False,
+    log_level: Annotated[LogLevel, typer.Option(help="The least to log.")] = LogLevel.info,
+) -> None:
+    """Control an intersection through an MQTT broker, until SIGTERM or Ctrl-C."""
+    import asyncio
+    from contextlib import nullcontext
+
+    import structlog
+
+    from spdl_edge.edge.daemon import Daemon
+    from spdl_edge.edge.http import parse_address
+    from spdl_edge.edge.logs import json_logs
+    from spdl_edge.edge.state import hold_state_dir
+    from spdl_edge.edge.tasks import stop_on_signals
+    from spdl_edge.site import load_site
+    from spdl_edge.wire.broker import parse_broker
+
+    intersection = load_site(site)
+    broker_address, http_address = parse_broker(broker), parse_address(http)
+
+    async def serve() -> None:
+        await Daemon(intersection, broker_address, sim_time).run(stop_on_signals(), http_address)
+
+    with hold_state_dir(state_dir) if state_dir else nullcontext(), json_logs(log_level):
+        try:
+            asyncio.run(serve())
+        except InputError:
+            raise
+        except Exception as error:
+            structlog.get_logger().error("failed", exc_info=error)
+            raise typer.Exit(1) from error

@@ -1,0 +1,146 @@
+"""The daemon: its parts, and the order in which they start and stop."""
+
+import asyncio
+import gc
+import time
+from contextlib import AsyncExitStack, suppress
+from http import HTTPStatus
+from typing import Any
+
+import aiomqtt
+import msgspec
+import structlog
+from prometheus_client import generate_latest
+
+from spdl_edge import __version__
+from spdl_edge.control.commands import Rejected
+from spdl_edge.control.status import Status
+from spdl_edge.edge.http import Address, Response, serve_http
+from spdl_edge.edge.inbox import Input
+from spdl_edge.edge.link import Link
+from spdl_edge.edge.loops import LiveLoop, LockstepLoop
+from spdl_edge.edge.metrics import Metrics, shell_metrics, traffic_metrics
+from spdl_edge.edge.outlet import Outlet
+from spdl_edge.edge.pool import SolverPool
+from spdl_edge.edge.systemd import notify
+from spdl_edge.edge.tasks import first_of, running
+from spdl_edge.site import Site
+from spdl_edge.wire.broker import Broker
+from spdl_edge.wire.native import MAX_MESSAGE_BYTES
+from spdl_edge.wire.topics import Topics
+
+# At the start the signal waits this long for the solver and then the broker, and then goes ahead.
+WORKER_START_S = 5.0
+BROKER_START_S = 1.0
+FAREWELL_S = 2.0
+STALLED_S = 5.0
+LAG_PROBE_S = 0.1
+
+log = structlog.get_logger()
+
+
+class Daemon:
+    def __init__(self, site: Site, broker: Broker, sim_time: bool = False) -> None:
+        self.site = site
+        self.topics = Topics(site.id)
+        self.metrics = Metrics()
+        self.pool = SolverPool(site)
+        self.link = Link(
+            broker, self.topics.inputs + "#", self._on_message, self._on_connect, self._identity
+        )
+        self.outlet = Outlet(self.link, self.metrics)
+        self.loop = (LockstepLoop if sim_time else LiveLoop)(site, self.outlet, self.pool)
+        self.routes = {"/healthz": self._health, "/metrics": self._metrics}
+        self._sim_time = sim_time
+        self.metrics.watch(lambda: shell_metrics(self.link, self.pool, self.loop.inbox))
+        self.metrics.watch(lambda: traffic_metrics(site, self.status()))
+
+    async def run(self, stop: asyncio.Event, http: Address | None = None) -> None:
+        """Run until `stop` is set or a part fails. Parts stop in the reverse of this order."""
+        async with AsyncExitStack() as parts:
+            start = parts.enter_async_context
+            if http:
+                http = await start(serve_http(http, self.routes))
+            log.info(
+                "starting",
+                version=__version__,
+                site=self.site.id,
+                http=http and str(http),
+                sim_time=self._sim_time,
+            )
+            await start(running(self.pool.run(), stop))
+            await first_of(self.pool.ready, stop, timeout_s=WORKER_START_S)
+            gc.freeze()  # full collections, which halt the loop, then skip all that was imported
+            await start(running(self.link.run(), stop))
+            parts.push_async_callback(self._say_farewell)
+            await first_of(self.link.connected, stop, timeout_s=BROKER_START_S)
+            await start(running(self._measure_lag(), stop))
+            await start(running(self.loop.run(), stop))
+            notify("READY=1")
+            log.info("ready")
+            await stop.wait()
+            notify("STOPPING=1")
+        log.info("stopped")
+
+    def status(self) -> Status | None:
+        station = self.loop.station
+        return station.controller.status(self.loop.now) if station else None
+
+    def _on_message(self, message: aiomqtt.Message) -> None:
+        topic, payload = message.topic.value, message.payload
+        if not topic.startswith(self.topics.inputs):
+            return  # the embedded broker hands out retained messages unasked
+        if message.retain:
+            self.outlet.reject(Rejected("stale", "retained by the broker"), topic)
+        elif len(payload) > MAX_MESSAGE_BYTES:  # refused here so that it displaces nothing
+            detail = f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}"
+            self.outlet.reject(Rejected("oversized", detail), topic)
+        else:
+            self.loop.offer(Input(topic, payload, time.monotonic()))
+
+    def _on_connect(self) -> None:
+        self.link.publish(self.topics.status, self._state("online"), retain=True)
+        self.loop.restate()
+
+    def _identity(self) -> dict[str, Any]:
+        # Under a fixed name a new connection ends the old one, whose will then cannot come late.
+        will = aiomqtt.Will(self.topics.status, self._state("offline"), qos=1, retain=True)
+        return {"identifier": f"spdl-edge-{self.site.id}", "will": will}
+
+    def _state(self, state: str) -> bytes:
+        return msgspec.json.encode({"t": round(self.loop.time(), 3), "state": state})
+
+    async def _say_farewell(self) -> None:
+        """An orderly disconnection cancels the will, so say it ourselves, after a failure too."""
+        try:
+            self.loop.shut_down()
+        finally:
+            self.link.publish(self.topics.status, self._state("offline"), retain=True)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(FAREWELL_S):
+                    await self.link.drain()
+
+    async def _measure_lag(self) -> None:
+        while True:
+            due_s = time.monotonic() + LAG_PROBE_S
+            await asyncio.sleep(LAG_PROBE_S)
+            self.metrics.loop_lag_s.observe(max(0.0, time.monotonic() - due_s))
+
+    def _health(self) -> Response:
+        silent_s = self.loop.watchdog.silent_s
+        loop = "starting" if silent_s is None else "stalled" if silent_s > STALLED_S else "running"
+        connected, warm = self.link.connected.is_set(), self.pool.ready.is_set()
+        serving = loop == "running" and connected
+        report = {
+            "status": "down" if not serving else "ok" if warm else "degraded",
+            "site": self.site.id,
+            "control_loop": loop,
+            "broker": "connected" if connected else "disconnected",
+            "solver": "ready" if warm else "starting",
+        }
+        code = HTTPStatus.OK if serving else HTTPStatus.SERVICE_UNAVAILABLE
+        return Response(code, msgspec.json.encode(report) + b"\n", "application/json")
+
+    def _metrics(self) -> Response:
+        text = generate_latest(self.metrics.registry)
+        return Response(HTTPStatus.OK, text, "text/plain; version=0.0.4; charset=utf-8")

@@ -1,0 +1,158 @@
+"""A broker connection that comes back by itself, and never makes its user wait."""
+
+import asyncio
+import math
+import random
+import time
+from collections.abc import Callable
+from typing import Any
+
+import aiomqtt
+import structlog
+
+from spdl_edge.wire.broker import Broker, client
+
+FIRST_RETRY_S = 0.1
+LONGEST_RETRY_S = 2.0
+STEADY_S = 5.0  # a connection that lasted this long resets the back-off
+KEEPALIVE_S = 5
+ANSWER_S = 5.0  # a broker that takes longer to acknowledge anything is given up
+IN_FLIGHT = 64
+MAX_BACKLOG = 20_000
+
+log = structlog.get_logger()
+
+
+class Link:
+    """Messages go out in order at QoS 1, on the connection they were given to or not at all.
+
+    `on_message` runs as each message is read from the socket, and must be quick. `on_connect`
+    runs once the subscription stands. `options` gives each new client's keyword arguments.
+    """
+
+    def __init__(
+        self,
+        broker: Broker,
+        subscription: str,
+        on_message: Callable[[aiomqtt.Message], None],
+        on_connect: Callable[[], None] = lambda: None,
+        options: Callable[[], dict[str, Any]] = dict,
+    ) -> None:
+        self.broker = broker
+        self.connected = asyncio.Event()
+        self.connections = 0
+        self.backlog = 0  # messages given to this connection and not yet acknowledged
+        self.discarded = 0
+        self._subscription = subscription
+        self._on_message = on_message
+        self._on_connect = on_connect
+        self._options = options
+        self._outbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue()
+        self._progress = asyncio.Event()
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        if self.backlog >= MAX_BACKLOG:
+            self.connected.clear()  # the sender then hangs up, so no gap goes unnoticed
+        if self.connected.is_set():
+            self.backlog += 1
+            self._outbox.put_nowait((topic, payload, retain))
+        else:
+            self.discarded += 1
+
+    async def drain(self, down_to: int = 0) -> None:
+        """Wait until the backlog is this short. Losing the connection empties it."""
+        while self.backlog > down_to:
+            self._progress.clear()
+            await self._progress.wait()
+
+    async def run(self) -> None:
+        retry_s, last_cause = FIRST_RETRY_S, None
+        while True:
+            began_s, connections = time.monotonic(), self.connections
+            try:
+                # In a task of its own, as a failing TaskGroup can leave its task marked cancelled.
+                await asyncio.create_task(self._session())
+            except* (aiomqtt.MqttError, OSError) as errors:
+                cause = str(errors.exceptions[0]) or "no acknowledgement in time"
+            _honour_cancellation()
+            if self.connections > connections:
+                log.warning("broker_lost", broker=str(self.broker), cause=cause)
+                last_cause = None
+                if time.monotonic() - began_s > STEADY_S:
+                    retry_s = FIRST_RETRY_S
+            elif cause != last_cause:
+                log.warning("broker_unreachable", broker=str(self.broker), cause=cause)
+                last_cause = cause
+            await asyncio.sleep(retry_s * random.uniform(0.75, 1.0))
+            retry_s = min(2 * retry_s, LONGEST_RETRY_S)
+
+    async def _session(self) -> None:
+        # A new client each time: a used one would send its unacknowledged messages again.
+        connection = client(
+            self.broker,
+            queue_type=_passing_queue(self._on_message),
+            keepalive=KEEPALIVE_S,
+            timeout=ANSWER_S,
+            max_inflight_messages=IN_FLIGHT,
+            **self._options(),
+        )
+        connection.pending_calls_threshold = 2 * IN_FLIGHT
+        async with connection:
+            # In a clean session QoS 1 would add acknowledgements, and save no message.
+            granted = await connection.subscribe(self._subscription, qos=0)
+            _honour_cancellation()
+            if any(getattr(code, "is_failure", False) for code in granted):
+                raise aiomqtt.MqttError(f"subscription to {self._subscription} refused")
+            try:
+                self.connections += 1
+                self.connected.set()
+                log.info("broker_connected", broker=str(self.broker))
+                self._on_connect()
+                await self._exchange(connection)
+            finally:
+                self.connected.clear()
+                self.discarded += self.backlog
+                self.backlog, self._outbox = 0, asyncio.Queue()
+                self._progress.set()
+
+    async def _exchange(self, connection: aiomqtt.Client) -> None:
+        window = asyncio.Semaphore(IN_FLIGHT)
+
+        async def deliver(topic: str, payload: bytes, retain: bool) -> None:
+            # With a timeout of its own, publish() can swallow a cancellation.
+            async with asyncio.timeout(ANSWER_S):
+                await connection.publish(topic, payload, 1, retain, timeout=math.inf)
+            window.release()
+            self.backlog -= 1
+            self._progress.set()
+
+        async def send() -> None:
+            while self.connected.is_set():
+                message = await self._outbox.get()
+                await window.acquire()
+                tasks.create_task(deliver(*message))  # tasks start in the order they are made
+            raise aiomqtt.MqttError("the broker takes messages too slowly")
+
+        async def watch() -> None:
+            await anext(connection.messages)  # nothing is ever queued; raises on disconnection
+
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(send())
+            tasks.create_task(watch())
+
+
+def _passing_queue(on_message: Callable[[aiomqtt.Message], None]) -> type:
+    """A queue that hands each message straight on, at half the cost of aiomqtt's iterator."""
+
+    class PassingQueue(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            on_message(item)
+
+    return PassingQueue
+
+
+def _honour_cancellation() -> None:
+    """aiomqtt loses a cancellation that coincides with the broker's answer or with an error."""
+    task = asyncio.current_task()
+    if task and task.cancelling():
+        raise asyncio.CancelledError

@@ -1,0 +1,207 @@
+"""The control loop, on the real clock or in lockstep with `in/clock`."""
+
+import asyncio
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+
+import msgspec
+
+from spdl_edge.control.commands import Rejected, SolveRequest
+from spdl_edge.control.events import Solved, SolveFailed
+from spdl_edge.edge.clock import Clock
+from spdl_edge.edge.inbox import LIVE_LIMIT, LOCKSTEP_LIMIT, Inbox, Input
+from spdl_edge.edge.outlet import Outlet
+from spdl_edge.edge.pool import SolverPool
+from spdl_edge.edge.systemd import Watchdog
+from spdl_edge.site import Site
+from spdl_edge.wire import native
+from spdl_edge.wire.station import Output, Station
+from spdl_edge.wire.topics import Topics
+
+PULSE_S = 0.25  # the longest that the loop sleeps, so that the watchdog is fed
+BATCH_S = 0.002  # the longest run of inputs between two turns of the event loop
+GATHER_S = 0.001  # under load, inputs gather this long rather than each waking the loop
+LOCKSTEP_SOLVE_S = 60.0
+LOCKSTEP_BACKLOG = 1_000
+
+
+class ControlLoop(ABC):
+    """Owns the Station, and is all that calls it."""
+
+    def __init__(self, site: Site, outlet: Outlet, pool: SolverPool) -> None:
+        self.site = site
+        self.topics = Topics(site.id)
+        self.watchdog = Watchdog()
+        self.station: Station | None = None
+        self._clock = Clock()
+        self.now = self._clock.now()  # the latest time that the Station was given
+        self._outlet = outlet
+        self._pool = pool
+        self._wake = asyncio.Event()
+        self._restate_due = False
+        self.inbox = self._make_inbox()
+
+    @abstractmethod
+    async def run(self) -> None: ...
+
+    @abstractmethod
+    def _make_inbox(self) -> Inbox: ...
+
+    def time(self) -> float:
+        """The time to put on a status message."""
+        return self._clock.now()
+
+    def offer(self, message: Input) -> None:
+        self.inbox.put(message)
+        self._wake.set()
+
+    def restate(self) -> None:
+        """Have the standing commands sent again, as subscribers may have missed them."""
+        self._restate_due = self.station is not None
+        self._wake.set()
+
+    def shut_down(self) -> None:
+        """Withdraw every trajectory. Call it once `run` has ended."""
+        if self.station:
+            self._outlet.emit(self.station.shut_down(self.now))
+
+    def _overloaded(self, dropped: Input) -> None:
+        self._outlet.reject(Rejected("overload", "the input queue is full"), dropped.topic)
+
+    async def _idle(self, longest_s: float) -> None:
+        self._wake.clear()
+        timer = asyncio.get_running_loop().call_later(min(longest_s, PULSE_S), self._wake.set)
+        try:
+            await self._wake.wait()
+        finally:
+            timer.cancel()
+
+    async def _solve(self, request: SolveRequest, timeout_s: float) -> Solved | SolveFailed:
+        with self._outlet.metrics.solve_s.time():
+            return await self._pool.solve(request, timeout_s)
+
+
+class LiveLoop(ControlLoop):
+    """The signal comes first, and waits for nothing."""
+
+    def __init__(self, site: Site, outlet: Outlet, pool: SolverPool) -> None:
+        super().__init__(site, outlet, pool)
+        self._answers: deque[Solved | SolveFailed] = deque()
+        self._solves = asyncio.TaskGroup()
+
+    async def run(self) -> None:
+        station = self.station = Station(self.site, self._read_clock())
+        self._emit(station.tick(self.now))
+        async with self._solves:
+            while True:
+                self.watchdog.feed()
+                now = self._read_clock()
+                if now >= station.deadline:
+                    self._outlet.metrics.tick_lateness_s.observe(now - station.deadline)
+                    self._emit(station.tick(now))
+                    await asyncio.sleep(0)
+                elif self._restate_due:
+                    self._restate_due = False
+                    self._emit(station.restate(now))
+                elif self._answers:
+                    self._emit(station.answer(self._answers.popleft(), now))
+                elif self.inbox:
+                    self._take_inputs(station, until=now + BATCH_S)
+                    await asyncio.sleep(0 if self.inbox else GATHER_S)
+                else:
+                    await self._idle(station.deadline - now)
+
+    def shut_down(self) -> None:
+        if self.station and self._read_clock() >= self.station.deadline:
+            self._outlet.emit(self.station.tick(self.now))
+        super().shut_down()
+
+    def _make_inbox(self) -> Inbox:
+        return Inbox(LIVE_LIMIT, self._overloaded, priority=[self.topics.queue])
+
+    def _read_clock(self) -> float:
+        self.now = self._clock.now()
+        return self.now
+
+    def _take_inputs(self, station: Station, until: float) -> None:
+        while self.inbox and (now := self._clock.now()) < station.deadline:
+            self.now, message = now, self.inbox.pop()
+            self._emit(station.receive(message.topic, message.payload, now), message)
+            if now >= until:
+                break
+
+    def _emit(self, outputs: list[Output], cause: Input | None = None) -> None:
+        for request in self._outlet.emit(outputs, cause):
+            self._solves.create_task(self._fetch_answer(request))
+
+    async def _fetch_answer(self, request: SolveRequest) -> None:
+        self._answers.append(await self._solve(request, request.deadline_t - self._clock.now()))
+        self._wake.set()
+
+
+class LockstepLoop(ControlLoop):
+    """Time stands still between two `in/clock` messages and during a solve, as in a replay."""
+
+    async def run(self) -> None:
+        pause_s = time.monotonic()
+        while True:
+            self.watchdog.feed()
+            if self.station and self._restate_due:
+                self._restate_due = False
+                await self._emit(self.station, self.station.restate(self.now))
+            elif self.inbox:
+                await self._take(self.inbox.pop())
+                if time.monotonic() >= pause_s:
+                    await asyncio.sleep(0)
+                    pause_s = time.monotonic() + BATCH_S
+            else:
+                await self._idle(PULSE_S)
+
+    def time(self) -> float:
+        return self.now if self.station else super().time()
+
+    def _make_inbox(self) -> Inbox:
+        return Inbox(LOCKSTEP_LIMIT, self._overloaded)
+
+    async def _take(self, message: Input) -> None:
+        topic, payload, _ = message
+        if topic == self.topics.clock:
+            clock = native.decode_clock(payload)
+            if isinstance(clock, Rejected):
+                self._outlet.reject(clock, topic)
+            elif self.station and clock.t < self.now:
+                detail = f"the clock went back from {self.now} to {clock.t}"
+                self._outlet.reject(Rejected("out_of_order", detail), topic)
+            else:
+                await self._advance(clock.t)
+                self._outlet.emit([], message)
+                self._outlet.link.publish(self.topics.clock_echo, msgspec.json.encode(clock))
+        elif self.station:
+            await self._emit(self.station, self.station.receive(topic, payload, self.now), message)
+        else:
+            self._outlet.reject(Rejected("future", "no in/clock has come yet"), topic)
+        await self._outlet.link.drain(LOCKSTEP_BACKLOG)
+
+    async def _advance(self, t: float) -> None:
+        station = self.station = self.station or Station(self.site, t)
+        for when in station.due(t):
+            self.now = when
+            self.watchdog.feed()
+            await self._emit(station, station.tick(when))
+            await self._outlet.link.drain(LOCKSTEP_BACKLOG)
+        self.now = t
+
+    async def _emit(
+        self, station: Station, outputs: list[Output], cause: Input | None = None
+    ) -> None:
+        requests = deque(self._outlet.emit(outputs, cause))
+        while requests:
+            solving = asyncio.create_task(self._solve(requests.popleft(), LOCKSTEP_SOLVE_S))
+            try:
+                while not solving.done():
+                    self.watchdog.feed()
+                    await asyncio.wait([solving], timeout=PULSE_S)
+            finally:
+                solving.cancel()
+            requests += self._outlet.emit(station.answer(solving.result(), self.now))

@@ -1,0 +1,80 @@
+"""Where the controller's outputs go: the broker, the log and the metrics."""
+
+import time
+
+import structlog
+
+from spdl_edge.control.commands import (
+    FellBack,
+    PhaseCommand,
+    Rejected,
+    SolveRequest,
+    Stop,
+    Trajectory,
+)
+from spdl_edge.edge.inbox import Input
+from spdl_edge.edge.link import Link
+from spdl_edge.edge.logs import RateLimit
+from spdl_edge.edge.metrics import COMMAND_KINDS, Metrics
+from spdl_edge.text import printable
+from spdl_edge.wire.native import Publish
+from spdl_edge.wire.station import Output
+
+REJECTION_LOG_PERIOD_S = 10.0
+
+log = structlog.get_logger()
+
+
+class Outlet:
+    def __init__(self, link: Link, metrics: Metrics) -> None:
+        self.link = link
+        self.metrics = metrics
+        self._rejections = RateLimit(REJECTION_LOG_PERIOD_S)
+
+    def emit(self, outputs: list[Output], cause: Input | None = None) -> list[SolveRequest]:
+        """Send outputs on their way, in order, and give back the solves that they ask for."""
+        requests = []
+        believed = True
+        for output in outputs:
+            match output:
+                case Publish():
+                    self._publish(output, cause)
+                case SolveRequest():
+                    requests.append(output)
+                case Rejected():
+                    believed = False
+                    self.reject(output, cause.topic if cause else "")
+                case FellBack():
+                    self.metrics.fallbacks.labels(output.reason).inc()
+                    log.warning("fallback", reason=output.reason, detail=printable(output.detail))
+        if cause and believed:
+            self.metrics.taken.labels(cause.topic.rpartition("/")[2]).inc()
+        return requests
+
+    def reject(self, rejected: Rejected, topic: str) -> None:
+        self.metrics.rejected.labels(rejected.reason).inc()
+        if (suppressed := self._rejections.admit(rejected.reason)) is not None:
+            log.warning(
+                "rejected",
+                reason=rejected.reason,
+                topic=printable(topic),
+                detail=printable(rejected.detail),
+                suppressed=suppressed,
+            )
+
+    def _publish(self, message: Publish, cause: Input | None) -> None:
+        self.link.publish(message.topic, message.payload)
+        command = message.command
+        self.metrics.commands.labels(COMMAND_KINDS[type(command)]).inc()
+        if cause and isinstance(command, Trajectory | Stop):
+            self.metrics.trajectory_latency_s.observe(time.monotonic() - cause.received_s)
+        elif isinstance(command, PhaseCommand):
+            log.info(
+                "barrier",
+                seq=command.seq,
+                barrier=command.barrier,
+                start_t=command.start_t,
+                end_t=command.end_t,
+                source=command.source,
+                interrupted=command.interrupted,
+            )

@@ -19,15 +19,13 @@ class Cost:
         self._buffered = site.zones.buffered
 
     def humans(self, greens: Greens, begin_s: Floats, cycle_s: Floats) -> Floats:
-        """Delay of one ring's human drivers."""
-        delay = self.queues.delay(greens.phase, greens.start_s + begin_s, greens.green_s, cycle_s)
-        both: Floats = delay[0] + delay[1]
-        return both
+        """Delay of the human drivers of each of a ring's phases."""
+        return self.queues.delay(greens.phase, greens.start_s + begin_s, greens.green_s, cycle_s)
 
     def cavs_alone(self, greens: Greens, begin_s: Floats, cycle_s: Floats) -> Floats:
-        """A lower bound on the delay of one ring's CAVs, whatever the other ring does."""
+        """A lower bound on the delay of each phase's CAVs, whatever the other ring does."""
         windows = self._windows(greens, begin_s, slice(None))
-        return _halves_added(self.lanes.alone(windows, np.tile(cycle_s, 2)))
+        return self.lanes.alone(windows, np.concatenate([cycle_s, cycle_s])).reshape(2, -1)
 
     def cavs(
         self, rings: tuple[Greens, Greens], begin_s: Floats, cycle_s: Floats, once: bool = False
@@ -38,7 +36,7 @@ class Cost:
         b = self._windows(rings[1], begin_s, slice(None, None, -1))
         a_first, b_first = rings[0].start_s.ravel() == 0, rings[1].start_s[::-1].ravel() == 0
         regroup = (a_first != b_first) & self._buffered
-        cycle_s = np.tile(cycle_s, 2)
+        cycle_s = np.concatenate([cycle_s, cycle_s])
         delay = np.empty(len(cycle_s))
         at = np.flatnonzero(~regroup)
         delay[at] = self.lanes.in_order(a.take(at), b.take(at), cycle_s[at], once)
@@ -46,19 +44,17 @@ class Cost:
         both = Windows(*(np.concatenate(pair) for pair in zip(a, b, strict=True)))
         first, second = (both.take(at + len(delay) * later[at]) for later in (b_first, a_first))
         delay[at] = self.lanes.regrouped(first, second, cycle_s[at], once)
-        return _halves_added(delay)
+        both_arms: Floats = delay.reshape(2, -1).sum(axis=0)
+        return both_arms
 
     def total(self, choices: Choices, begin_s: Floats, cycle_s: Floats) -> Floats:
         """Delay of everyone whom these timings serve, until all have crossed."""
         rings = self.space.ring_greens(choices)
-        first, second = (self.humans(ring, begin_s, cycle_s) for ring in rings)
-        return first + second + self.cavs(rings, begin_s, cycle_s)
+        delay = self.cavs(rings, begin_s, cycle_s)
+        for ring in rings:
+            delay += self.humans(ring, begin_s, cycle_s).sum(axis=0)
+        return delay
 
     def _windows(self, greens: Greens, begin_s: Floats, order: slice) -> Windows:
         columns = greens.phase[order], (greens.start_s + begin_s)[order], greens.green_s[order]
         return self.lanes.windows(columns[0].ravel(), columns[1].ravel(), columns[2].ravel())
-
-
-def _halves_added(values: Floats) -> Floats:
-    half = len(values) // 2
-    return values[:half] + values[half:]

@@ -158,7 +158,7 @@ class Lanes:
     def _serve(
         self, phase: Ints, head: Ints, end: Ints, start_s: Floats, close_s: Floats
     ) -> tuple[Ints, Floats, Floats]:
-        """One window: the first vehicle left behind, the others' delay, and when the next could go."""
+        """One window: the first vehicle left, the others' delay, and when the lane is free."""
         headway_s, shift_s = self._headway_s, phase * self._shift_s
         held_s = start_s - head * headway_s
         arrived = self._free_keys.searchsorted(close_s + shift_s, "right")

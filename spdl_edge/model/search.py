@@ -1,17 +1,21 @@
 """Branch and bound over cycles: the best timings of P1 and P2 without costing them all.
 
 Once both barrier lengths are fixed, each barrier can be timed without regard to the other; call
-such a barrier a stage. Three lower bounds, each dearer and tighter than the last, then prune:
+such a barrier a stage. Four lower bounds, each dearer and tighter than the last, then prune:
 
 1. a cycle's, with every phase given the longest green that it could have;
-2. a timing's, with a lane for each movement's CAVs, which is a sum over the two rings;
-3. the shared lanes, which is the delay itself.
+2. a ring's split, from the nearest splits already costed, since more green never costs more;
+3. a timing's, as the sum of its two rings;
+4. a timing's with its shared lanes, which is the delay itself.
+
+The first three give each movement's CAVs a lane of their own.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spdl_edge.model.cost import Cost
 from spdl_edge.model.timings import Choices, Floats, Ints
@@ -24,6 +28,8 @@ _GAIN_VEH_S = 1e-7
 _PIECE = 4096
 _TIMINGS_A_BATCH = 1_000_000
 _SAMPLED_CYCLES = 12
+# Splits are costed this far apart, then this far where they still might win, and so on.
+_STRIDES = (81, 27, 9, 3, 1)
 
 
 class Cycles(NamedTuple):
@@ -72,11 +78,24 @@ def _cycle_bounds(cost: Cost, cycles: Cycles) -> Floats:
     cycle, stage, ring, lag = np.indices(shape).reshape(4, -1)
     greens = cost.space.longest_greens(cycles.row[cycle, stage], ring, lag)
     when = cycles.begin_s[cycle, stage], cycles.cycle_s[cycle]
-    least = (cost.humans(greens, *when) + cost.cavs_alone(greens, *when)).reshape(shape)
+    least = (cost.humans(greens, *when) + cost.cavs_alone(greens, *when)).sum(axis=0)
+    least = least.reshape(shape)
     lags = cost.space.lags
     by_sequence = least[:, :, 0, lags[:, 0]] + least[:, :, 1, lags[:, 1]]
     bound: Floats = cycles.settled_veh_s + by_sequence.min(axis=2).sum(axis=1)
     return bound
+
+
+def _either_side(live: NDArray[np.bool_], count: Ints, stride: int) -> NDArray[np.bool_]:
+    """The splits on a coarser grid that enclose the live ones."""
+    if stride == 1:
+        return live
+    stage, ring, lag, split = np.nonzero(live)
+    below = split // stride * stride
+    above = np.minimum(below + stride * (split > below), count[stage, ring] - 1)
+    marked = np.zeros_like(live)
+    marked[stage, ring, lag, below] = marked[stage, ring, lag, above] = True
+    return marked
 
 
 class _Batch:
@@ -89,9 +108,9 @@ class _Batch:
         # Everything below is indexed by stage first.
         self._row, self._begin_s = cycles.row.ravel(), cycles.begin_s.ravel()
         self._cycle_s = np.repeat(cycles.cycle_s, self._shape[1])
-        self._humans, self._bounds = self._ring_costs()
         self._found = np.full(len(self._row), math.inf)
         self._chosen = np.zeros((4, len(self._row)), np.intp)
+        self._humans, self._bounds = self._ring_costs()
 
     def best(self) -> Best | None:
         stage, choices, bound = self._promising()
@@ -99,7 +118,7 @@ class _Batch:
             # Each stage's most promising timings go first: they are likely to rule out the rest.
             first = np.flatnonzero(np.diff(stage, prepend=-1))
             rank = np.arange(len(stage)) - np.repeat(first, np.diff(first, append=len(stage)))
-            now = rank < max(1, _PIECE // (4 * len(first)))
+            now = rank < max(1, _PIECE // (16 * len(first)))
             self._try(stage[now], choices.take(np.flatnonzero(now)))
             rest = np.flatnonzero(~now)
             least = self._found.copy()
@@ -114,19 +133,41 @@ class _Batch:
         return Best(cycle, Choices(*chosen), float(totals[cycle]))
 
     def _ring_costs(self) -> tuple[Floats, Floats]:
-        """[stage, ring, lag, split]: human drivers' delay, and that plus the least for CAVs."""
-        cost, space = self._cost, self._space
-        exists = np.arange(space.widest) < space.splits[self._row][:, :, None, None]
-        exists = exists & (space.lags.T[:, None, :] == np.arange(2)[:, None]).any(axis=2)[..., None]
-        humans, bounds = np.full((2, *exists.shape), math.inf)
-        every = np.nonzero(exists)
-        for i in range(0, len(every[0]), _PIECE):
-            at = stage, ring, lag, split = tuple(index[i : i + _PIECE] for index in every)
-            greens = space.greens(self._row[stage], ring, lag, split)
+        """[stage, ring, lag, split]: human drivers' delay, and that plus the least for CAVs.
+
+        The second is infinite for a split that does not exist or cannot win.
+        """
+        space = self._space
+        count = space.splits[self._row]
+        allowed = (space.lags.T[:, None, :] == np.arange(2)[:, None]).any(axis=2)
+        live = (np.arange(space.widest) < count[:, :, None, None]) & allowed[..., None]
+        humans, bounds = np.zeros(live.shape), np.zeros(live.shape)
+        by_phase, costed = np.zeros((2, *live.shape)), np.zeros_like(live)
+        for stride in _STRIDES:
+            worthwhile = self._to_beat < math.inf and np.count_nonzero(live) > _PIECE // 4
+            if stride > 1 and (2 * stride > space.widest or not worthwhile):
+                continue
+            wanted = _either_side(live, count, stride) & ~costed
+            self._cost_splits(np.flatnonzero(wanted), humans, by_phase)
+            costed |= wanted
+            # The left turn's delay never rises with the split, and the through's never falls.
+            left = np.maximum.accumulate(by_phase[0, ..., ::-1], axis=3)[..., ::-1]
+            bounds = np.where(live, left + np.maximum.accumulate(by_phase[1], axis=3), math.inf)
+            least = bounds.min(axis=(2, 3))
+            limits = self._limits(least.sum(axis=1))
+            with np.errstate(invalid="ignore"):
+                live = bounds < (limits[:, None] - least[:, ::-1])[..., None, None]
+        return humans, np.where(live, bounds, math.inf)
+
+    def _cost_splits(self, wanted: Ints, humans: Floats, by_phase: Floats) -> None:
+        for i in range(0, len(wanted), _PIECE):
+            at = wanted[i : i + _PIECE]
+            stage, ring, lag, split = np.unravel_index(at, humans.shape)
+            greens = self._space.greens(self._row[stage], ring, lag, split)
             when = self._begin_s[stage], self._cycle_s[stage]
-            humans[at] = delay = cost.humans(greens, *when)
-            bounds[at] = delay + cost.cavs_alone(greens, *when)
-        return humans, bounds
+            delay = self._cost.humans(greens, *when)
+            humans.put(at, delay.sum(axis=0))
+            by_phase.reshape(2, -1)[:, at] = delay + self._cost.cavs_alone(greens, *when)
 
     def _promising(self) -> tuple[Ints, Choices, Floats]:
         """The timings that their bounds do not rule out, in order of stage and then of bound."""

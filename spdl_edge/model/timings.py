@@ -51,7 +51,7 @@ class Space:
         step_s: float,
         buffered: bool,
     ) -> None:
-        self.step_s = step_s
+        self.step_s = step_s = float(step_s)
         self.barrier = np.repeat(list(RINGS), [len(steps) for steps in lengths])
         self.steps = np.concatenate(lengths)
         self.length_s = self.steps * step_s

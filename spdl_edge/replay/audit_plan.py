@@ -1,7 +1,6 @@
 """The audit of `out/phase`, and the committed plan that other messages are held against."""
 
 import math
-from collections.abc import Iterator
 from itertools import combinations, pairwise, product
 
 from msgspec.structs import replace
@@ -11,7 +10,8 @@ from spdl_edge.replay.violations import ROUNDING_S, Place, Report
 from spdl_edge.site import Site
 from spdl_edge.site.rings import BARRIER_OF, conflict
 
-_KEPT_BARRIERS = 32
+_FIRST_SEQ = 1
+_KEPT_BARRIERS = 16
 
 
 class PlanAudit:
@@ -20,17 +20,12 @@ class PlanAudit:
         self._report = report
         self._barriers: dict[int, PhaseCommand] = {}
         self._unsettled: dict[int, Place] = {}
+        self._greens: dict[int, list[tuple[PhaseCommand, PhaseTimes]]] = {}
+        # Timings before this may have been sent before the recording began.
+        self.known_from_t = math.inf
 
-    @property
-    def known_from_t(self) -> float:
-        """Timings before this may have been sent before the recording began."""
-        return min((b.start_t for b in self._barriers.values() if b.phases), default=math.inf)
-
-    def greens(self, phase: int) -> Iterator[tuple[PhaseCommand, PhaseTimes]]:
-        for barrier in self._barriers.values():
-            for times in barrier.phases:
-                if times.phase == phase:
-                    yield barrier, times
+    def greens(self, phase: int) -> list[tuple[PhaseCommand, PhaseTimes]]:
+        return self._greens.get(phase, [])
 
     def take(self, barrier: PhaseCommand, at: Place) -> None:
         known = self._barriers.get(barrier.seq)
@@ -40,6 +35,7 @@ class PlanAudit:
         usable = self._check_phases(barrier, at)
         self._barriers[barrier.seq] = replace(barrier, phases=usable)
         self._unsettled[barrier.seq] = at
+        self._index()
         for times in usable:
             self._check_lengths(barrier, times, at)
         for one, other in combinations(usable, 2):
@@ -56,10 +52,21 @@ class PlanAudit:
         self._unsettled.clear()
         for barrier in in_order[:-_KEPT_BARRIERS]:
             del self._barriers[barrier.seq]
+        self._index()
 
     def give_up(self, sent_before_t: float) -> None:
         """Forget the barriers of an abandoned plan."""
         self._barriers = {seq: b for seq, b in self._barriers.items() if b.t >= sent_before_t}
+        self._index()
+
+    def _index(self) -> None:
+        self._greens = {}
+        for barrier in self._barriers.values():
+            for times in barrier.phases:
+                self._greens.setdefault(times.phase, []).append((barrier, times))
+        starts = (b.start_t for b in self._barriers.values() if b.phases)
+        from_first = _FIRST_SEQ in self._barriers
+        self.known_from_t = -math.inf if from_first else min(starts, default=math.inf)
 
     def _check_phases(self, barrier: PhaseCommand, at: Place) -> tuple[PhaseTimes, ...]:
         """Returns the phases that the site has limits for."""

@@ -45,9 +45,9 @@ class SignalAudit:
         self._last = None
 
     def take(self, signal: Signal, at: Place) -> None:
+        if self._last and signal.t < self._last.t:
+            self.forget()  # no interval can be measured across a clock that went back
         last = self._last or signal
-        if signal.t < last.t:
-            return
         self._last = signal
         same_plan = signal.plan_t == last.plan_t
         self._check_together(signal)

@@ -118,11 +118,17 @@ class _Feeder:
             )
         self._began = (t, time.monotonic())
         await self._send_clock(t)
-        if not await self._wait(lambda: self._echoed > 0, GREETING_TIMEOUT_S):
+        if await self._wait(lambda: self._echoed > 0, GREETING_TIMEOUT_S):
+            return
+        # A simulated clock that ignores us is silent; a real one shows the signal every second.
+        if not self._early:
             raise InputError(
-                "the daemon does not echo in/clock, so it is on the real clock; "
-                "start it with --sim-time"
+                f"the daemon does not answer in/clock: its clock is already past the start of the "
+                f"trace (t = {t:.3f}) and never goes back; restart the daemon with --sim-time"
             )
+        if abs(self._early[-1].command.t - time.time()) < GREETING_TIMEOUT_S:
+            raise InputError("the daemon is on the real clock; start it with --sim-time")
+        await self._catch_up(0)
 
     async def _advance(self, t: float) -> None:
         if t - self._clock_t > MAX_CLOCK_GAP_S:
@@ -186,12 +192,6 @@ class _Feeder:
         if not isinstance(echo, Clock) or not self._unechoed:
             return
         t, sent = self._unechoed.popleft()
-        # A daemon whose clock has just been started, or moved on, says what the signal shows.
-        if not self._echoed and (echo.t > t or not self._early):
-            raise InputError(
-                f"the daemon's clock is already at or past the start of the trace (t = {t:.3f}), "
-                "and never goes back; restart the daemon"
-            )
         if echo.t != t:
             raise InputError(
                 f"the daemon echoed t = {echo.t:.3f} for {t:.3f}: "

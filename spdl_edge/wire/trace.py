@@ -52,15 +52,20 @@ def read_trace(
 
     `t` may step back a little; a clock that follows the lines should then stay where it is.
     """
-    return (line for _, line in read_numbered(path, on_bad_line, on_progress))
+    return _without_wild_times(read_numbered(path, on_bad_line, on_progress), on_bad_line)
 
 
 def read_numbered(
     path: Path, on_bad_line: OnBadLine, on_progress: OnProgress | None = None
 ) -> Iterator[Numbered]:
-    """As `read_trace`, with each line's number in the file."""
-    lines = read_lines(path, on_bad_line, on_progress)
-    return _without_wild_times(_parse(lines, on_bad_line), on_bad_line)
+    """Every readable line, whatever its `t`, with its number in the file."""
+    for number, text in read_lines(path, on_bad_line, on_progress):
+        try:
+            line = parse_line(text)
+        except ValueError as error:
+            on_bad_line(number, str(error))
+        else:
+            yield number, line
 
 
 def parse_line(text: bytes) -> TraceLine:
@@ -80,17 +85,7 @@ def parse_line(text: bytes) -> TraceLine:
     return TraceLine(line.t, line.topic, bytes(line.payload))
 
 
-def _parse(lines: Iterator[tuple[int, bytes]], on_bad_line: OnBadLine) -> Iterator[Numbered]:
-    for number, text in lines:
-        try:
-            line = parse_line(text)
-        except ValueError as error:
-            on_bad_line(number, str(error))
-        else:
-            yield number, line
-
-
-def _without_wild_times(lines: Iterator[Numbered], on_bad_line: OnBadLine) -> Iterator[Numbered]:
+def _without_wild_times(lines: Iterator[Numbered], on_bad_line: OnBadLine) -> Iterator[TraceLine]:
     clock_t = -math.inf
     peeked: deque[Numbered] = deque()
     while item := peeked.popleft() if peeked else next(lines, None):
@@ -102,7 +97,7 @@ def _without_wild_times(lines: Iterator[Numbered], on_bad_line: OnBadLine) -> It
                 continue
         if t > clock_t:
             clock_t = t
-        yield item
+        yield item[1]
 
 
 def _wild_side(t: float, clock_t: float, next_t: list[float]) -> str | None:

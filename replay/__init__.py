@@ -1,0 +1,1 @@
+"""Recorded traces with the commands that they are expected to give."""

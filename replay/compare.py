@@ -1,0 +1,76 @@
+"""Replay each case and show where it first departs from its expected commands."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+from spdl_edge.replay.harness import replay_lines
+from spdl_edge.replay.inputs import input_lines
+from spdl_edge.site import load_site
+from spdl_edge.wire.native import Publish
+from spdl_edge.wire.trace import TraceLine, read_trace
+
+CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/site.toml"))
+EXPECTED = "expected.jsonl"
+TOLERANCE = 0.002  # published numbers are rounded to 0.001, and may round either way
+
+
+def replayed(case: Path) -> Iterator[TraceLine]:
+    site = load_site(case / "site.toml")
+    # Some cases have bad lines on purpose.
+    lines = read_trace(next(case.glob("trace.jsonl*")), lambda number, cause: None)
+    for output in replay_lines(input_lines(lines, site.id), site):
+        if isinstance(output, Publish):
+            yield TraceLine(output.command.t, output.topic, output.payload)
+
+
+def expected(case: Path) -> Iterator[TraceLine]:
+    def refuse(number: int, cause: str) -> None:
+        raise ValueError(f"{case / EXPECTED}: line {number}: {cause}")
+
+    return read_trace(case / EXPECTED, refuse)
+
+
+def first_difference(wanted: Iterable[TraceLine], got: Iterable[TraceLine]) -> str | None:
+    for number, pair in enumerate(zip_longest(wanted, got), start=1):
+        old, new = (
+            line and {"t": line.t, "topic": line.topic, "payload": json.loads(line.payload)}
+            for line in pair
+        )
+        if difference := _difference(old, new, "message"):
+            return (
+                f"line {number}: {difference}\n"
+                f"  expected {json.dumps(old)}\n  got      {json.dumps(new)}"
+            )
+    return None
+
+
+def _difference(old: Any, new: Any, path: str) -> str | None:
+    if old is None and new is not None:
+        return f"{path} is not expected"
+    if new is None and old is not None:
+        return f"{path} is missing"
+    if isinstance(old, dict) and isinstance(new, dict):
+        parts = [(old.get(key), new.get(key), f"{path}.{key}") for key in old | new]
+    elif isinstance(old, list) and isinstance(new, list):
+        parts = [(a, b, f"{path}[{i}]") for i, (a, b) in enumerate(zip_longest(old, new))]
+    else:
+        floats = isinstance(old, float) and isinstance(new, float)
+        same = math.isclose(old, new, rel_tol=0, abs_tol=TOLERANCE) if floats else old == new
+        return None if same else f"{path} is {new!r}, not {old!r}"
+    return next(filter(None, (_difference(*part) for part in parts)), None)
+
+
+def main() -> int:
+    differences = {case: first_difference(expected(case), replayed(case)) for case in CASES}
+    for case, difference in differences.items():
+        print(f"{case.name}: {difference or 'same'}")
+    return int(any(differences.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -50,7 +50,8 @@ def release(
         if found and vehicle.phase not in held and found[0].cross_s < going[vehicle] + _MAX_SLIP_S:
             slots[vehicle] = _slot(site, vehicle, found[0], now)
             ahead_t = found[0].cross_s
-            if ahead_t > arrival.earliest_s + _NOTICE_S or vehicle.due_t == math.inf:
+            held_up = ahead_t > arrival.earliest_s
+            if held_up or vehicle.due_t == math.inf:
                 vehicle.due_t = max(slots[vehicle].enter_t, now + _NOTICE_S)
         else:
             held.add(vehicle.phase)

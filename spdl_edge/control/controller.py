@@ -2,6 +2,8 @@
 
 import math
 
+from msgspec.structs import replace
+
 from spdl_edge.control.commands import Command, Rejected, Signal, Stop, Trajectory
 from spdl_edge.control.demand import Demand
 from spdl_edge.control.events import Event, QueueReport, VehicleReport
@@ -76,10 +78,12 @@ class Controller:
             self._rearm()
         return commands
 
-    def restate(self) -> list[Command]:
+    def restate(self, now: float) -> list[Command]:
         """The commands that still hold, for listeners that may have missed them."""
         told = (vehicle.told for vehicle in self._tracker.vehicles.values())
-        return [*self._schedule.barriers, *(m for m in told if isinstance(m, Trajectory | Stop))]
+        barriers = [replace(barrier, t=ms(now)) for barrier in self._schedule.barriers]
+        orders = [replace(m, t=ms(now)) for m in told if isinstance(m, Trajectory | Stop)]
+        return [*barriers, *orders]
 
     def shut_down(self, now: float) -> list[Command]:
         return list(self._tracker.withdraw_all("shutdown", now))

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from spdl_edge.control.commands import Command, Rejected
 from spdl_edge.control.events import VehicleReport
 from spdl_edge.control.forecast import Forecast
 from spdl_edge.control.geometry import STANDING_MPS, Geometry
 from spdl_edge.control.lane import Lane
 from spdl_edge.control.passing import withdraw
-from spdl_edge.control.schedule import Schedule
+from spdl_edge.control.schedule import Schedule, ms
 from spdl_edge.control.vehicle import Vehicle
 from spdl_edge.site import Site
 
@@ -69,7 +71,7 @@ class Tracker:
         unheard = told and report.heard_t is not None and report.heard_t < told.t
         if told and unheard and report.t >= vehicle.told_t + _RESEND_S:
             vehicle.told_t = now
-            commands.append(told)
+            commands.append(replace(told, t=ms(now)))
         return commands
 
     def review(self, now: float) -> Iterator[Command]:

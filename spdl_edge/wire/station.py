@@ -54,7 +54,7 @@ class Station:
 
     def restate(self, now: float) -> list[Output]:
         """The commands that still hold, to send again after a reconnect."""
-        return self._encode(self.controller.restate())
+        return self._encode(self.controller.restate(now))
 
     def shut_down(self, now: float) -> list[Output]:
         """Withdraw every trajectory: nobody will be here to keep the timing."""

@@ -1,0 +1,85 @@
+"""A seeded world of unruly vehicles, lying cameras, failing solvers and stalls."""
+
+import random
+
+from msgspec.structs import replace
+
+from spdl_edge.control.commands import Published, SolveRequest
+from spdl_edge.control.events import Solved, SolveFailed
+from spdl_edge.model.problem import Green, Plan, Timing
+from spdl_edge.model.solve import solve
+from spdl_edge.replay.audit import Audit
+from tests.control.bench import Bench, Car, state_on
+
+MOVEMENTS = ("left", "through", "right")
+
+
+class Chaos(Bench):
+    def __init__(self, site, seed):
+        self.random = random.Random(seed)
+        self.violations = []
+        self.audit = Audit(site, self.violations.append)
+        self.overdue = []
+        self.latest = {}
+        self.born = 0
+        super().__init__(site, self.unreliable_solver)
+
+    def keep(self, commands):
+        for command in commands:
+            if isinstance(command, Published):
+                self.audit.take(command, len(self.log))
+            self.latest[getattr(command, "vehicle", None)] = command
+        return super().keep(commands)
+
+    def unreliable_solver(self, site, request: SolveRequest):
+        roll = self.random.random()
+        if roll < 0.1:
+            return SolveFailed(request.request, "crashed")
+        result = Solved(request.request, solve(site, request.problem))
+        if roll < 0.3:
+            self.overdue.append(result)
+            return None
+        if roll < 0.5:
+            return replace(result, plan=Plan(tuple(map(self.corrupt, result.plan.timings)), 0.0))
+        return result
+
+    def corrupt(self, timing):
+        def shake(value):
+            return value + self.random.choice([0] * 12 + [-1, 1, -0.2, 30, float("nan")])
+
+        greens = tuple(
+            Green(self.random.choice([g.phase] * 20 + [3, 9]), shake(g.start_s), shake(g.green_s))
+            for g in timing.greens
+        )
+        return Timing(timing.barrier, shake(timing.length_s), greens)
+
+    def step(self, step_s=0.5):
+        chance, site = self.random.random, self.site
+        if chance() < 0.01:
+            self.stall_until(self.now + self.random.choice([0.05, 0.7, 4, 90]))
+        self.until(self.now + step_s)
+        if self.overdue and chance() < 0.1:
+            self.hear(self.overdue.pop(0))
+        if chance() < 0.5:
+            fields = {self.random.choice(["queue", "total"]): self.random.randrange(60)}
+            self.camera(self.random.randint(1, 8), **fields)
+        if chance() < 0.3:
+            self.born += 1
+            distance_m = self.random.uniform(0, site.zones.approach_m + 50)
+            turn, arm = self.random.choice(MOVEMENTS), self.random.choice(list(site.arms))
+            self.cars.append(Car(f"v{self.born}", distance_m, 12, turn, arm, chance() < 0.6))
+        self.cars = [car for car in self.cars if car.distance_m > -5 and chance() > 0.003]
+        for car in self.cars:
+            self.move(car, step_s)
+            if chance() < 0.9:
+                self.report(car, t=self.now + self.random.choice([0] * 20 + [-0.5, -9, 1]))
+
+    def move(self, car, step_s):
+        told = self.latest.get(car.id)
+        if car.obeys and hasattr(told, "segments"):
+            car.distance_m, car.speed_mps = state_on(told, self.now)
+            return
+        car.speed_mps = min(18, max(0, car.speed_mps + self.random.uniform(-2, 2)))
+        car.distance_m -= car.speed_mps * step_s
+        if self.random.random() < 0.01:
+            car.movement = self.random.choice(MOVEMENTS)

@@ -108,4 +108,5 @@ def _convert(raw: object, kind: type[T], where: str) -> T:
         key = path.rstrip("`")
         cause = _NAME_RULE if "matching regex" in cause else cause[0].lower() + cause[1:]
         found = f" (found {values[key[1:]]!r})" if key[1:] in values else ""
-        raise InputError(f"{where}{key}: {cause.replace('`', '')}{found}") from error
+        cause = cause.replace("`", "").replace(" | null", "")
+        raise InputError(f"{where}{key}: {cause}{found}") from error

@@ -120,14 +120,12 @@ class _Feeder:
         await self._send_clock(t)
         if await self._wait(lambda: self._echoed > 0, GREETING_TIMEOUT_S):
             return
-        # A simulated clock that ignores us is silent; a real one shows the signal every second.
-        if not self._early:
+        # Commands stamped with the time of day tell a real clock from a slow first solve.
+        if not self._early or abs(self._early[-1].command.t - time.time()) < GREETING_TIMEOUT_S:
             raise InputError(
-                f"the daemon does not answer in/clock: its clock is already past the start of the "
-                f"trace (t = {t:.3f}) and never goes back; restart the daemon with --sim-time"
+                "the daemon does not echo in/clock, so it is on the real clock; "
+                "start it with --sim-time"
             )
-        if abs(self._early[-1].command.t - time.time()) < GREETING_TIMEOUT_S:
-            raise InputError("the daemon is on the real clock; start it with --sim-time")
         await self._catch_up(0)
 
     async def _advance(self, t: float) -> None:
@@ -192,6 +190,11 @@ class _Feeder:
         if not isinstance(echo, Clock) or not self._unechoed:
             return
         t, sent = self._unechoed.popleft()
+        if echo.t > t and not self._echoed:
+            raise InputError(
+                f"the daemon's clock ({echo.t:.3f}) is already past the start of the trace "
+                f"({t:.3f}) and never goes back; restart the daemon"
+            )
         if echo.t != t:
             raise InputError(
                 f"the daemon echoed t = {echo.t:.3f} for {t:.3f}: "

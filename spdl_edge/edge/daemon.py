@@ -12,7 +12,6 @@ import msgspec
 import structlog
 from prometheus_client import generate_latest
 
-from spdl_edge import __version__
 from spdl_edge.control.commands import Rejected
 from spdl_edge.control.status import Status
 from spdl_edge.edge.http import Address, Response, serve_http
@@ -63,7 +62,6 @@ class Daemon:
                 http = await start(serve_http(http, self.routes))
             log.info(
                 "starting",
-                version=__version__,
                 site=self.site.id,
                 http=http and str(http),
                 sim_time=self._sim_time,

@@ -26,7 +26,7 @@ def free_port() -> int:
 @asynccontextmanager
 async def embedded_broker(port: int | None = None) -> AsyncIterator[Broker]:
     try:
-        from amqtt.broker import Broker as Server
+        from amqtt.broker import Broker as Server  # type: ignore[import-untyped, unused-ignore]
     except ImportError as error:
         raise InputError(
             "the embedded broker is not installed; add the demo extra: "

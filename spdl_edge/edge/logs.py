@@ -12,13 +12,13 @@ import structlog
 
 MAX_WAITING_LINES = 2_000
 FLUSH_S = 1.0
+_STDERR = 2
 
 
 class _Writer:
     """Takes the place of structlog's printer. Lines beyond the limit are lost."""
 
-    def __init__(self, descriptor: int) -> None:
-        self._descriptor = descriptor
+    def __init__(self) -> None:
         self._lines: queue.Queue[str | None] = queue.Queue(MAX_WAITING_LINES)
         self._thread = threading.Thread(target=self._write, name="log", daemon=True)
         self._thread.start()
@@ -38,7 +38,7 @@ class _Writer:
             data = f"{line}\n".encode()
             with suppress(OSError):
                 while data:
-                    data = data[os.write(self._descriptor, data) :]
+                    data = data[os.write(_STDERR, data) :]
 
 
 class _Libraries(logging.Handler):
@@ -49,8 +49,8 @@ class _Libraries(logging.Handler):
 
 
 @contextmanager
-def json_logs(level: str = "info", descriptor: int = 2) -> Iterator[None]:
-    writer, libraries = _Writer(descriptor), _Libraries(logging.WARNING)
+def json_logs(level: str = "info") -> Iterator[None]:
+    writer, libraries = _Writer(), _Libraries(logging.WARNING)
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,

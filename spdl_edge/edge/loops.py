@@ -173,15 +173,20 @@ class LockstepLoop(ControlLoop):
             elif self.station and clock.t < self.now:
                 detail = f"the clock went back from {self.now} to {clock.t}"
                 self._outlet.reject(Rejected("out_of_order", detail), topic)
+                self._echo()  # the driver then sees where our clock stands
             else:
                 await self._advance(clock.t)
                 self._outlet.emit([], message)
-                self._outlet.link.publish(self.topics.clock_echo, msgspec.json.encode(clock))
+                self._echo()
         elif self.station:
             await self._emit(self.station, self.station.receive(topic, payload, self.now), message)
         else:
             self._outlet.reject(Rejected("future", "no in/clock has come yet"), topic)
         await self._outlet.link.drain(LOCKSTEP_BACKLOG)
+
+    def _echo(self) -> None:
+        echo = msgspec.json.encode(native.Clock(self.now))
+        self._outlet.link.publish(self.topics.clock_echo, echo)
 
     async def _advance(self, t: float) -> None:
         station = self.station = self.station or Station(self.site, t)

@@ -23,7 +23,7 @@ async def running(job: Coroutine[Any, Any, Any], stop: asyncio.Event) -> AsyncIt
     outlive it, so the broker is still there to hear of a failure.
     """
     task = asyncio.create_task(job)
-    task.add_done_callback(lambda _: task.cancelled() or stop.set())
+    task.add_done_callback(lambda _: None if task.cancelled() else stop.set())
     try:
         yield
     finally:

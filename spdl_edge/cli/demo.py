@@ -1,0 +1,22 @@
+"""`spdl-edge demo`: the real daemon on an embedded broker, fed a bundled trace."""
+
+import math
+from typing import Annotated
+
+import typer
+
+from spdl_edge.errors import InputError
+
+
+def demo(
+    speed: Annotated[float, typer.Option(metavar="N", help="N times real time.")] = 12.0,
+) -> None:
+    """Watch the controller run five busy minutes at an intersection. Needs the demo extra."""
+    import asyncio
+
+    from spdl_edge.cli.demo_session import run_demo
+
+    if not 0 < speed < math.inf:
+        raise InputError("--speed must be a number above 0")
+    if not asyncio.run(run_demo(speed)):
+        raise typer.Exit(1)

@@ -14,9 +14,11 @@ from spdl_edge.model.timings import Floats, Ints
 from spdl_edge.site import Site
 from spdl_edge.site.rings import LEFT_BESIDE
 
-# An arm is known here by the number of its through phase, whether or not the site has that phase.
+# By phase, a number for its arm.
 _ARM_OF = np.zeros(9, np.intp)
-_ARM_OF[list(LEFT_BESIDE)] = _ARM_OF[list(LEFT_BESIDE.values())] = list(LEFT_BESIDE)
+_ARM_OF[list(LEFT_BESIDE)] = _ARM_OF[list(LEFT_BESIDE.values())] = range(len(LEFT_BESIDE))
+# Crossings worked out at a time, which bounds memory however many vehicles there are.
+_BLOCK = 16_384
 
 
 class Windows(NamedTuple):
@@ -27,7 +29,7 @@ class Windows(NamedTuple):
     close_s: Floats
 
     def take(self, index: Ints) -> "Windows":
-        return Windows(*(column[index] for column in self))
+        return Windows(self.phase[index], self.open_s[index], self.close_s[index])
 
 
 class Lanes:
@@ -44,11 +46,14 @@ class Lanes:
         arrivals = [a for a in problem.arrivals if a.phase in site.phases]
         phase = np.array([a.phase for a in arrivals], np.intp)
         earliest_s = np.array([a.earliest_s for a in arrivals], float)
-        self._by_arm = {
-            arm: list(zip(phase[mine].tolist(), earliest_s[mine].tolist(), strict=True))
-            for arm in LEFT_BESIDE
-            for mine in [_ARM_OF[phase] == arm]
-        }
+        # [place in the lane, arm]; a short lane is padded with vehicles that do not count.
+        lanes = [np.flatnonzero(_ARM_OF[phase] == arm) for arm in range(len(LEFT_BESIDE))]
+        self._real, self._in_ring_1 = np.zeros((2, max(map(len, lanes)), len(lanes)), bool)
+        self._earliest_s = np.zeros(self._real.shape)
+        for arm, mine in enumerate(lanes):
+            self._real[: len(mine), arm] = True
+            self._in_ring_1[: len(mine), arm] = phase[mine] <= 4
+            self._earliest_s[: len(mine), arm] = earliest_s[mine]
         # All movements share one table, in order of phase.
         order = np.argsort(phase, kind="stable")
         phase, earliest_s = phase[order], earliest_s[order]
@@ -80,57 +85,32 @@ class Lanes:
 
     def in_order(self, a: Windows, b: Windows, cycle_s: Floats, once: bool = False) -> Floats:
         """Case 1: first come, first served. `a` is the phase in ring 1, and `b` in ring 2."""
-        delay = np.zeros(len(cycle_s))
-        arms = _ARM_OF[a.phase]
-        for arm, vehicles in self._by_arm.items():
-            mine = np.flatnonzero(arms == arm)
-            if vehicles and len(mine):
-                pair = a.take(mine), b.take(mine)
-                by_phase = {int(w.phase[0]): (w.open_s, w.close_s + TOLERANCE_S) for w in pair}
-                delay[mine] = (
-                    self._one_barrier(vehicles, by_phase, len(mine))
-                    if once
-                    else self._every_cycle(vehicles, by_phase, cycle_s[mine])
-                )
-        return delay
-
-    def _every_cycle(
-        self,
-        vehicles: list[tuple[int, float]],
-        windows: dict[int, tuple[Floats, Floats]],
-        cycle_s: Floats,
-    ) -> Floats:
-        cross_s, total_s = np.zeros_like(cycle_s), np.zeros_like(cycle_s)
-        for phase, earliest_s in vehicles:
-            open_s, close_s = windows[phase]
-            np.maximum(cross_s, earliest_s, out=cross_s)
-            opens_s = np.ceil((cross_s - close_s) / cycle_s) * cycle_s + open_s
-            np.maximum(cross_s, opens_s, out=cross_s)
-            total_s += cross_s
-            cross_s += self._headway_s
-        return total_s - sum(earliest_s for _, earliest_s in vehicles)
-
-    def _one_barrier(
-        self,
-        vehicles: list[tuple[int, float]],
-        windows: dict[int, tuple[Floats, Floats]],
-        count: int,
-    ) -> Floats:
-        cross_s, delay, moving = np.zeros(count), np.zeros(count), np.ones(count, bool)
-        for phase, earliest_s in vehicles:
-            open_s, close_s = windows[phase]
-            cross_s = np.maximum(np.maximum(cross_s, earliest_s), open_s)
-            moving &= cross_s <= close_s
-            if not moving.any():
+        arm = _ARM_OF[a.phase]
+        delay, free_s = np.zeros(len(arm)), np.zeros(len(arm))
+        places = max(1, _BLOCK // max(1, len(arm)))
+        for first in range(0, len(self._real), places):
+            if once and (free_s > cycle_s + self._headway_s).all():
                 break
-            delay += (cross_s - earliest_s) * moving
-            cross_s += self._headway_s
+            real, in_ring_1, earliest_s = (
+                table[first : first + places].take(arm, axis=1)
+                for table in (self._real, self._in_ring_1, self._earliest_s)
+            )
+            opens_s = np.where(in_ring_1, a.open_s, b.open_s)
+            closes_s = np.where(in_ring_1, a.close_s, b.close_s) + TOLERANCE_S
+            crossings_s = earliest_s.astype(float)
+            for cross_s, open_s, close_s in zip(crossings_s, opens_s, closes_s, strict=True):
+                np.maximum(cross_s, free_s, out=cross_s)
+                open_s += np.ceil((cross_s - close_s) / cycle_s) * cycle_s
+                np.maximum(cross_s, open_s, out=cross_s)
+                free_s = cross_s + self._headway_s
+            counted = real * (crossings_s < cycle_s) if once else real
+            delay += ((crossings_s - earliest_s) * counted).sum(axis=0)
         return delay
 
     def _in_groups(self, groups: list[Windows], cycle_s: Floats, once: bool) -> Floats:
         heads = [self._bounds.take(g.phase) for g in groups]
         ends = [self._bounds.take(g.phase + 1) for g in groups]
-        delay, clear_s, begin_s = np.zeros((3, len(cycle_s)))
+        delay, clear_s, begin_s = (np.zeros(len(cycle_s)) for _ in range(3))
         while any((head < end).any() for head, end in zip(heads, ends, strict=True)):
             for i, group in enumerate(groups):
                 start_s = np.maximum(begin_s + group.open_s, clear_s)

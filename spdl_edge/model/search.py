@@ -29,7 +29,7 @@ _PIECE = 4096
 _TIMINGS_A_BATCH = 1_000_000
 _SAMPLED_CYCLES = 12
 # Splits are costed this far apart, then this far where they still might win, and so on.
-_STRIDES = (81, 27, 9, 3, 1)
+_STRIDES = (64, 16, 4, 1)
 
 
 class Cycles(NamedTuple):
@@ -41,7 +41,8 @@ class Cycles(NamedTuple):
     settled_veh_s: Floats  # the delay of a barrier that is not being timed
 
     def take(self, index: Ints | slice) -> "Cycles":
-        return Cycles(*(column[index] for column in self))
+        row, begin_s, cycle_s, settled_veh_s = self
+        return Cycles(row[index], begin_s[index], cycle_s[index], settled_veh_s[index])
 
 
 class Best(NamedTuple):
@@ -90,12 +91,14 @@ def _either_side(live: NDArray[np.bool_], count: Ints, stride: int) -> NDArray[n
     """The splits on a coarser grid that enclose the live ones."""
     if stride == 1:
         return live
-    stage, ring, lag, split = np.nonzero(live)
-    below = split // stride * stride
-    above = np.minimum(below + stride * (split > below), count[stage, ring] - 1)
-    marked = np.zeros_like(live)
-    marked[stage, ring, lag, below] = marked[stage, ring, lag, above] = True
-    return marked
+    at = np.flatnonzero(live)
+    line = at // live.shape[3]  # counts [stage, ring, lag]
+    start = line * live.shape[3]
+    below = start + (at - start) // stride * stride
+    above = np.minimum(below + stride * (at > below), start + count.take(line // 2) - 1)
+    marked = np.zeros(live.size, bool)
+    marked[below] = marked[above] = True
+    return marked.reshape(live.shape)
 
 
 class _Batch:
@@ -150,9 +153,12 @@ class _Batch:
             wanted = _either_side(live, count, stride) & ~costed
             self._cost_splits(np.flatnonzero(wanted), humans, by_phase)
             costed |= wanted
-            # The left turn's delay never rises with the split, and the through's never falls.
-            left = np.maximum.accumulate(by_phase[0, ..., ::-1], axis=3)[..., ::-1]
-            bounds = np.where(live, left + np.maximum.accumulate(by_phase[1], axis=3), math.inf)
+            left, through = by_phase
+            if stride > 1:
+                # The left turn's delay never rises with the split, and the through's never falls.
+                left = np.maximum.accumulate(left[..., ::-1], axis=3)[..., ::-1]
+                through = np.maximum.accumulate(through, axis=3)
+            bounds = np.where(live, left + through, math.inf)
             least = bounds.min(axis=(2, 3))
             limits = self._limits(least.sum(axis=1))
             with np.errstate(invalid="ignore"):

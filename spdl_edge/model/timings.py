@@ -102,7 +102,8 @@ class Space:
         split_2 = np.arange(self.widest)
         count = self.splits[row, 1, None]
         mirrored = split_2 == count - 1 - split_1[:, None]
-        return np.where(self.tied[row, None], mirrored, split_2 < count)
+        allowed: NDArray[np.bool_] = np.where(self.tied[row, None], mirrored, split_2 < count)
+        return allowed
 
     def choices(self, row: int) -> Choices:
         """Every timing of one barrier length."""

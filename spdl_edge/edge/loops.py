@@ -92,7 +92,6 @@ class LiveLoop(ControlLoop):
 
     async def run(self) -> None:
         station = self.station = Station(self.site, self._read_clock())
-        self._emit(station.tick(self.now))
         async with self._solves:
             while True:
                 self.watchdog.feed()

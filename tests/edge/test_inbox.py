@@ -1,0 +1,23 @@
+from spdl_edge.edge.inbox import BYTES_PER_MESSAGE, Inbox, Input
+
+
+def drained(inbox):
+    return [inbox.pop().payload for _ in range(len(inbox))]
+
+
+def test_a_flood_displaces_the_oldest_vehicle_reports_and_no_camera():
+    dropped = []
+    inbox = Inbox(3, dropped.append, priority=["queue"])
+    inbox.put(Input("bsm", b"0", 0))
+    inbox.put(Input("queue", b"camera", 0))
+    for n in b"1234":
+        inbox.put(Input("bsm", bytes([n]), 0))
+    assert [message.payload for message in dropped] == [b"0", b"1"]
+    assert drained(inbox) == [b"camera", b"2", b"3", b"4"]
+
+
+def test_large_messages_fill_it_sooner():
+    inbox = Inbox(10, lambda _: None)
+    for _ in range(10):
+        inbox.put(Input("bsm", b" " * (4 * BYTES_PER_MESSAGE), 0))
+    assert len(inbox) == 2

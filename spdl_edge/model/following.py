@@ -16,7 +16,7 @@ def follow(cav: Cav, ahead_m: Floats, distance_m: float, speed_mps: float, step_
     """
     down, reaction_s = cav.decel_mps2, cav.reaction_s
     times_s = np.arange(len(ahead_m)) * step_s
-    ahead_mps = -np.gradient(ahead_m, step_s)
+    ahead_mps = -np.diff(ahead_m) / step_s
     before_start_m = ahead_mps[0] * np.maximum(reaction_s - times_s, 0)
     nearest_m = np.interp(times_s - reaction_s, times_s, ahead_m) + before_start_m + cav.spacing_m
     distances = [distance_m]

@@ -14,7 +14,8 @@ from spdl_edge.model.queues import Queues
 from spdl_edge.model.trajectory import Profile
 from spdl_edge.site import Arm, Site
 
-_LEAST_STEP_S = 0.02
+# With a step far below the reaction time, Eq. 39 makes followers overshoot and oscillate.
+_STEP_S = 0.5
 _RUN_ON_S = 30.0  # how long after its planned crossing a follower is still watched
 
 
@@ -88,9 +89,7 @@ def drive(site: Site, platoon: Sequence[Member]) -> Run | None:
     if profile is None:
         return None
     until_s = platoon[-1].cross_s - start.time_s + _RUN_ON_S
-    # With a step far below the reaction time, Eq. 39 makes followers overshoot and oscillate.
-    step_s = max(_LEAST_STEP_S, cav.reaction_s / 2)
-    times_s = np.arange(0, until_s, step_s)
+    times_s = np.arange(0, until_s, _STEP_S)
     path_m, crossed_s = profile.distances_m(times_s), [cross_s]
     for follower, _, _ in platoon[1:]:
         distance_m, speed_mps = path_m[0] + cav.spacing_m, start.speed_mps
@@ -100,7 +99,7 @@ def drive(site: Site, platoon: Sequence[Member]) -> Run | None:
             speed_mps = follower.speed_mps
         else:  # the platoon has formed in the buffer zone
             distance_m += cav.reaction_s * speed_mps
-        path_m = follow(cav, path_m, distance_m, speed_mps, step_s)
+        path_m = follow(cav, path_m, distance_m, speed_mps, _STEP_S)
         crossed_s.append(start.time_s + float(np.interp(1e-6, -path_m, times_s, right=math.inf)))
     return Run(start.time_s, profile, crossed_s)
 

@@ -29,7 +29,7 @@ def test_trajectories_and_car_following_cross_when_the_solver_says(name, seed):
         run = preview.drive(site, platoon)
         assert run.start_s + run.profile.cross_s == pytest.approx(platoon[0].cross_s)
         assert run.profile.cross_speed_mps == pytest.approx(top_mps)
-        assert run.cross_s == pytest.approx([member.cross_s for member in platoon], abs=0.15)
+        assert run.cross_s == pytest.approx([member.cross_s for member in platoon], abs=0.02)
     delays = [member.delay_s for platoon in platoons for member in platoon]
     delays += preview.human_delays(site, problem, plan).values()
     assert sum(delays) == pytest.approx(plan.delay_veh_s)

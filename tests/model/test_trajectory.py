@@ -64,11 +64,11 @@ def test_the_recommended_passing_zone_is_that_of_equation_42():
 @pytest.mark.parametrize(("distance", "speed"), [(500, 14), (500, 3), (20, 0)])
 def test_car_following_crosses_when_the_recurrence_says(distance, speed):
     leader = trajectory.plan(CAV, distance, speed, 45, 60)
-    times = np.arange(0, 60, 0.02)
+    times = np.arange(0, 60, 0.25)
     path, expected = leader.distances_m(times), (leader.cross_s, leader.cross_speed_mps)
     for _ in range(4):
-        behind = follow(CAV, path, path[0] + 6 + speed * CAV.reaction_s, speed, 0.02)
+        behind = follow(CAV, path, path[0] + 6 + speed * CAV.reaction_s, speed, 0.25)
         expected = crossing_behind(CAV, *expected)
         assert (behind - path).min() >= 5.99
-        assert times[np.argmax(behind <= 0)] == pytest.approx(expected[0], abs=0.3)
+        assert np.interp(1e-6, -behind, times) == pytest.approx(expected[0], abs=0.3)
         path = behind

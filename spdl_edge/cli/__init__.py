@@ -1,0 +1,34 @@
+"""The command line. Each command imports its heavy modules when it runs, so --help is quick."""
+
+import sys
+
+import typer
+
+from spdl_edge.cli import audit, check, demo, plan, record, replay, run
+from spdl_edge.errors import InputError
+
+app = typer.Typer(
+    help="Signal timing and CAV trajectories for one intersection.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    demo.demo,
+    run.run,
+    replay.replay,
+    record.record,
+    audit.audit,
+    plan.plan,
+    check.check,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="spdl-edge")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -4,7 +4,7 @@ import math
 
 from msgspec.structs import replace
 
-from spdl_edge.control.commands import Command, Rejected, Signal, Stop, Trajectory
+from spdl_edge.control.commands import Command, Rejected, Signal
 from spdl_edge.control.demand import Demand
 from spdl_edge.control.events import Event, QueueReport, VehicleReport
 from spdl_edge.control.horizon import Horizon
@@ -82,7 +82,7 @@ class Controller:
         """The commands that still hold, for listeners that may have missed them."""
         told = (vehicle.told for vehicle in self._tracker.vehicles.values())
         barriers = [replace(barrier, t=ms(now)) for barrier in self._schedule.barriers]
-        orders = [replace(m, t=ms(now)) for m in told if isinstance(m, Trajectory | Stop)]
+        orders = [replace(m, t=ms(now)) for m in told if m is not None]
         return [*barriers, *orders]
 
     def shut_down(self, now: float) -> list[Command]:

@@ -1,0 +1,1 @@
+"""The SUMO shell: the controller in a closed loop, its rivals, and studies of them."""

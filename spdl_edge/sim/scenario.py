@@ -1,0 +1,110 @@
+"""What one simulation is asked to do, and what it finds. This module does not need SUMO."""
+
+from typing import Literal, NamedTuple, get_args
+
+from msgspec import Struct
+
+from spdl_edge.site.schema import Movement
+
+SpdlName = Literal["spdl", "spdl-paper", "spdl-no-buffer"]
+ConventionalName = Literal["fixed", "actuated", "delay-based", "nema"]
+ControllerName = Literal[SpdlName, "blue-phase", ConventionalName]
+SPDL: tuple[SpdlName, ...] = get_args(SpdlName)
+CONVENTIONAL: tuple[ConventionalName, ...] = get_args(ConventionalName)
+
+# Every layout has the same lanes at the stop line.
+#   buffered   a CAV lane, fed by a lane for each movement in the buffer zone
+#   dedicated  a CAV lane from end to end
+#   mixed      that lane is one more through lane, and CAVs use the same lanes as everyone
+Layout = Literal["buffered", "dedicated", "mixed"]
+
+
+class Volume(Struct, frozen=True):
+    """One movement's flow of all vehicles, from `from_s` until its next Volume."""
+
+    arm: str
+    movement: Movement
+    from_s: float
+    flow_vph: float
+
+
+class Demand(Struct, frozen=True):
+    """`factor` scales `volumes` or, if there are none, the paper's Table 2."""
+
+    factor: float = 2.25
+    arrivals: Literal["poisson", "uniform"] = "poisson"
+    cav_share: float = 0.5
+    left_share: float | None = None  # of each arm's signalised traffic; None keeps the volumes'
+    volumes: tuple[Volume, ...] = ()
+
+
+class Imperfections(Struct, frozen=True):
+    loss: float = 0.0  # chance that a message to or from a vehicle or a camera is lost
+    latency_s: float = 0.0  # each way
+    range_m: float | None = None  # of the radio, from the stop line
+    camera_noise: float = 0.0  # standard deviation of a count, as a share of it
+    ignoring: float = 0.0  # share of CAVs that ignore their trajectory
+
+
+class Scenario(Struct, frozen=True):
+    controller: ControllerName = "spdl"
+    demand: Demand = Demand()
+    imperfections: Imperfections = Imperfections()
+    seed: int = 1
+    duration_s: float = 1000.0  # of demand, warm-up included; the run goes on until all have left
+    warm_up_s: float = 120.0
+    step_s: float | None = None  # None: the longest that is safe at the site's reaction time
+    # For conventional controllers; "best" runs both and keeps the lower delay.
+    lanes: Literal["best", "dedicated", "mixed"] = "best"
+
+
+class Trip(NamedTuple):
+    id: str
+    due_s: float  # at the start of the buffer zone
+    arm: str
+    movement: Movement
+    automated: bool
+
+
+class Result(Struct, frozen=True, kw_only=True):
+    """Delays are means over signalised vehicles due after warm-up; None where there are none."""
+
+    controller: ControllerName
+    layout: Layout
+    vehicles: int
+    cavs: int
+    unfinished: int  # still in the network, or waiting to enter, when the run was given up
+    delay_s: float | None
+    hv_delay_s: float | None
+    cav_delay_s: float | None
+    # The paper's measure: time lost inside the network, by vehicles that left before demand ended.
+    paper_delay_s: float | None
+    paper_hv_delay_s: float | None
+    paper_cav_delay_s: float | None
+    throughput_vph: float  # signalised vehicles over the line between warm-up and end of demand
+    collisions: int
+    red_crossings: int
+    cav_stop_line_stops: int  # CAVs that halted within a run-up of the stop line
+    cav_passing_zone_stops: int  # CAVs that halted anywhere in the passing zone
+    # Only for the SPDL controllers.
+    audit_violations: int | None = None
+    fallbacks: int | None = None
+    leader_error_s: float | None = None  # the worst obedient leader's crossing against its plan
+    wall_s: float = 0.0
+
+
+class Track(Struct, frozen=True):
+    """One CAV's path along its arm, for time-space diagrams."""
+
+    id: str
+    arm: str
+    movement: Movement
+    time_s: list[float]
+    distance_m: list[float]
+
+
+class Run(Struct, frozen=True):
+    result: Result
+    # (time, green phases, yellow phases) at each change.
+    signal: list[tuple[float, tuple[int, ...], tuple[int, ...]]]
+    tracks: list[Track]  # empty unless asked for

@@ -1,0 +1,74 @@
+"""One simulation, from a site and a scenario to its result."""
+
+import time
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, Protocol
+
+from msgspec.structs import replace
+
+from spdl_edge.sim.scenario import SPDL, Layout, Run, Scenario
+from spdl_edge.sim.world import World
+from spdl_edge.site import Site
+from spdl_edge.wire.broker import Broker
+
+
+class Driver(Protocol):
+    """Whatever works a world's signal and CAVs."""
+
+    def step(self) -> None:
+        """Read the world as it is now, and command it for the next step."""
+
+    def extras(self) -> dict[str, Any]:
+        """The fields of the Result that only the driver knows."""
+
+
+def simulate(
+    site: Site,
+    scenario: Scenario,
+    *,
+    broker: Broker | None = None,
+    trace: Path | None = None,
+    tracks: bool = False,
+) -> Run:
+    began_s = time.perf_counter()
+    if scenario.controller in SPDL:
+        from spdl_edge.sim.closed_loop import ClosedLoop, site_for
+
+        site = site_for(site, scenario.controller)
+        layout: Layout = "buffered" if site.zones.buffered else "dedicated"
+        with World(site, scenario, layout, tracks=tracks) as world:
+            run = _drive(world, ClosedLoop(world, broker, trace))
+    elif scenario.controller == "blue-phase":
+        from spdl_edge.sim.blue_phase import BluePhase
+
+        with World(site, scenario, "dedicated", tracks=tracks) as world:
+            run = _drive(world, BluePhase(world))
+    else:
+        run = _conventional(site, scenario, tracks)
+    return _with(run, wall_s=round(time.perf_counter() - began_s, 2))
+
+
+def _drive(world: World, manager: AbstractContextManager[Driver]) -> Run:
+    with manager as driver:
+        while not world.finished:
+            driver.step()
+            world.step()
+        extras = driver.extras()
+    return _with(world.conclude(), **extras)
+
+
+def _conventional(site: Site, scenario: Scenario, tracks: bool) -> Run:
+    from spdl_edge.sim.conventional import programs
+
+    runs = []
+    for layout, program in programs(site, scenario):
+        with World(site, scenario, layout, program=program, tracks=tracks) as world:
+            while not world.finished:
+                world.step()
+            runs.append(world.conclude())
+    return min(runs, key=lambda run: run.result.delay_s or 0.0)
+
+
+def _with(run: Run, **fields: Any) -> Run:
+    return replace(run, result=replace(run.result, **fields))

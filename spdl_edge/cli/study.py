@@ -1,0 +1,113 @@
+"""`spdl-edge study`."""
+
+import os
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spdl_edge.errors import InputError
+from spdl_edge.text import printable
+
+if TYPE_CHECKING:
+    from spdl_edge.site import Site
+
+_NAMES = "base, demand, cav-share, left-share, no-buffer, peers or robustness"
+_INTERRUPTED = 130
+
+
+def study(
+    name: Annotated[str, typer.Argument(help=f"The study: {_NAMES}.")],
+    site_file: Annotated[
+        Path | None,
+        typer.Option("--site", metavar="FILE", help="The site file. Default: the benchmark site."),
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Results, and the cache that studies share.")
+    ] = Path("results"),
+    seeds: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=1000, help="Seeds 1 to N. Default: 5, or 2 if quick."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one a core.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="A few short runs, for CI.")] = False,
+    brief: Annotated[
+        bool, typer.Option("--brief", help="The smallest grid that tests the paper's claims.")
+    ] = False,
+    reaction: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="The CAVs' reaction time. Default: the site's."),
+    ] = None,
+) -> None:
+    """Run a grid of simulations, and write tables and plots. Exits 1 if a run fails."""
+    from spdl_edge.sim.study.cache import Cache
+    from spdl_edge.sim.study.cells import gather
+    from spdl_edge.sim.study.grids import STUDIES, Grid
+    from spdl_edge.sim.study.runner import run_study
+    from spdl_edge.sim.study.sheets import write_sheets
+    from spdl_edge.sim.study.tables import render
+
+    if name not in STUDIES:
+        raise InputError(f"no study is named {printable(name)}; choose {_NAMES}")
+    if quick and brief:
+        raise InputError("--quick and --brief are two sizes; choose one")
+    if not all(map(find_spec, ("libsumo", "sumo", "matplotlib"))):
+        raise InputError("study needs the sim extra: pip install 'spdl-edge[sim]'")
+    from spdl_edge.sim.study.plots import write_plots
+    from spdl_edge.sim.study.time_space import write_time_space
+
+    grid = Grid(_site(site_file, reaction), "quick" if quick else "brief" if brief else "full")
+    chosen, seeds = STUDIES[name](grid), seeds or grid.seeds
+    size = "" if grid.size == "full" else f"-{grid.size}"
+    folder = out / (name + size + ("" if reaction is None else f"-reaction-{reaction:g}"))
+    try:
+        cache = Cache(out / "cache", grid.site)
+        folder.mkdir(exist_ok=True)
+        outcomes = run_study(chosen, grid, seeds, cache, jobs or _cores(), _say)
+        cells = gather(chosen, seeds, outcomes)
+        write_sheets(folder, chosen, seeds, outcomes, cells)
+        if cells:
+            write_plots(folder, chosen, cells)
+        if chosen.time_space and (run := cache.load(grid.standard)):
+            write_time_space(folder / "time-space.png", grid.site, grid.standard, run)
+    except KeyboardInterrupt:
+        _say("interrupted; finished runs are kept, and the same command resumes")
+        raise typer.Exit(_INTERRUPTED) from None
+    except OSError as error:
+        raise InputError(f"{error.filename or out}: {error.strerror}") from error
+    if cells:
+        print(render(chosen, cells))
+    _say(f"results are in {folder}")
+    if failed := sum(isinstance(outcome, str) for outcome in outcomes.values()):
+        _say(f"{failed} of {len(outcomes)} runs failed and are left out; runs.csv says why")
+        raise typer.Exit(1)
+
+
+def _site(path: Path | None, reaction_s: float | None) -> "Site":
+    from importlib.resources import files
+
+    from msgspec.structs import replace
+
+    from spdl_edge.site import load_site, parse_site
+
+    if path is None:
+        site = parse_site((files("spdl_edge") / "data" / "demo.toml").read_text("utf-8"))
+    else:
+        site = load_site(path)
+    if reaction_s is None:
+        return site
+    if not 0 <= reaction_s <= 5:
+        raise InputError("--reaction must be from 0 to 5 seconds")
+    return replace(site, cav=replace(site.cav, reaction_s=reaction_s))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)

@@ -1,0 +1,52 @@
+"""Finished runs on disk, one file each, so that no study runs what another already has."""
+
+import hashlib
+import os
+from importlib.metadata import version
+from pathlib import Path
+
+import msgspec
+from msgspec.structs import replace
+
+from spdl_edge.sim.scenario import CONVENTIONAL, Run, Scenario
+from spdl_edge.site import Site
+
+
+class Cache:
+    def __init__(self, folder: Path, site: Site) -> None:
+        self._folder = folder
+        self._site = site
+        self._version = version("spdl-edge")
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def normal(self, scenario: Scenario) -> Scenario:
+        """The one spelling of all scenarios that simulate the same thing."""
+        scenario = msgspec.convert(msgspec.to_builtins(scenario), Scenario)  # 1 becomes 1.0
+        demand = scenario.demand
+        both_movements = all(len(arm.phases) == 2 for arm in self._site.arms.values())
+        if demand.left_share == 0.5 and not demand.volumes and both_movements:
+            scenario = replace(scenario, demand=replace(demand, left_share=None))
+        if scenario.controller not in CONVENTIONAL:
+            scenario = replace(scenario, lanes="best")
+        return scenario
+
+    def path(self, scenario: Scenario) -> Path:
+        inputs = msgspec.json.encode([self._version, self._site, self.normal(scenario)])
+        key = hashlib.sha256(inputs).hexdigest()[:20]
+        return self._folder / f"{scenario.controller}.{key}.json"
+
+    def load(self, scenario: Scenario) -> Run | None:
+        """The run, or None if its file is missing or torn."""
+        try:
+            return msgspec.json.decode(self.path(scenario).read_bytes(), type=Run)
+        except (OSError, msgspec.DecodeError, UnicodeDecodeError):
+            return None
+
+    def store(self, scenario: Scenario, run: Run) -> None:
+        path = self.path(scenario)
+        partial = path.with_suffix(f".{os.getpid()}.partial")
+        try:
+            partial.write_bytes(msgspec.json.encode(run))
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)

@@ -1,0 +1,89 @@
+"""A study's means and confidence intervals as pictures."""
+
+import math
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spdl_edge.sim.study.cells import Cell
+from spdl_edge.sim.study.grids import Study
+from spdl_edge.sim.study.tables import level_text
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, SKY, GREEN, YELLOW = "#0072B2", "#56B4E9", "#009E73", "#F0E442"
+ORANGE, VERMILION, PURPLE, GREY = "#E69F00", "#D55E00", "#CC79A7", "#777777"
+_CONTROLLERS = {
+    "spdl": BLUE,
+    "spdl-paper": SKY,
+    "spdl-no-buffer": GREEN,
+    "blue-phase": VERMILION,
+    "fixed": GREY,
+    "actuated": ORANGE,
+    "delay-based": PURPLE,
+    "nema": GREEN,
+}
+_OTHERS = (BLUE, ORANGE, GREEN, PURPLE, GREY, SKY)
+_MARKERS = "os^Dv*"
+_CLASSES = {"": "All vehicles", "hv_": "Human drivers", "cav_": "CAVs"}
+# File name: the vertical axis, and each measure with its heading.
+_FIGURES = {
+    "delay": ("Mean delay (s/veh)", {f"{c}delay_s": who for c, who in _CLASSES.items()}),
+    "paper-delay": (
+        "Delay, paper's measure (s/veh)",
+        {f"paper_{c}delay_s": who for c, who in _CLASSES.items()},
+    ),
+    "throughput": ("Throughput (veh/h)", {"throughput_vph": "All vehicles"}),
+}
+
+
+def write_plots(folder: Path, study: Study, cells: list[Cell]) -> None:
+    """A row for each setting and a column for each class of vehicle."""
+    settings = list(dict.fromkeys(cell.case.setting for cell in cells))
+    for name, (axis_label, measures) in _FIGURES.items():
+        size = max(7.0, 4.4 * len(measures)), 1.0 + 3.0 * len(settings)
+        figure = Figure(figsize=size, layout="constrained")
+        rows = figure.subplots(len(settings), len(measures), squeeze=False, sharey="row")
+        for setting, row in zip(settings, rows, strict=True):
+            here = [cell for cell in cells if cell.case.setting == setting]
+            for (measure, who), axes in zip(measures.items(), row, strict=True):
+                _draw(axes, study, here, measure)
+                axes.set_title(f"{who}: {setting}", fontsize=10)
+            row[0].set_ylabel(axis_label)
+            row[0].set_ylim(bottom=0)
+        handles, labels = rows[0][0].get_legend_handles_labels()
+        columns = len(labels) if len(measures) > 1 else 3
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+        figure.suptitle(f"{study.title}: means with 95% confidence intervals")
+        figure.savefig(folder / f"{name}.png", dpi=120)
+
+
+def _draw(axes: Axes, study: Study, cells: list[Cell], measure: str) -> None:
+    """Lines over levels that are numbers, otherwise bars."""
+    levels = list(dict.fromkeys(case.level for case in study.cases))
+    series = list(dict.fromkeys(case.series for case in study.cases))
+    numbers = [level for level in levels if not isinstance(level, str)]
+    as_lines = len(numbers) > 1
+    for place, name in enumerate(series):
+        found = {c.case.level: c.estimate(measure) for c in cells if c.case.series == name}
+        estimates = [found.get(level) or (math.nan, None) for level in levels]
+        means, halves = [e[0] for e in estimates], [e[1] or 0.0 for e in estimates]
+        colour = _CONTROLLERS.get(name, _OTHERS[place % len(_OTHERS)])
+        if as_lines:
+            marker = _MARKERS[place % len(_MARKERS)]
+            axes.errorbar(
+                numbers, means, halves, color=colour, marker=marker, capsize=3, label=name
+            )
+        else:
+            width = 0.8 / len(series)
+            at = [n - 0.4 + width * (place + 0.5) for n in range(len(levels))]
+            whiskers = {"linewidth": 0.8, "capsize": 2}
+            axes.bar(
+                at, means, width * 0.9, yerr=halves, color=colour, error_kw=whiskers, label=name
+            )
+    labels = [level_text(level).replace("time-", "time-\n") for level in levels]
+    axes.set_xticks(numbers if as_lines else range(len(levels)), labels, fontsize=9)
+    axes.set_xlabel(study.variable)
+    axes.grid(axis="y", alpha=0.3)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)

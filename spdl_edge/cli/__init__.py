@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from spdl_edge.cli import audit, check, demo, plan, record, replay, run
+from spdl_edge.cli import audit, check, demo, plan, record, replay, run, simulate
 from spdl_edge.errors import InputError
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for command in (
     audit.audit,
     plan.plan,
     check.check,
+    simulate.simulate,
 ):
     app.command()(command)
 

@@ -10,13 +10,16 @@ from spdl_edge.sim.stages import Stage, best_stages, webster_greens_s
 from spdl_edge.site import Site
 from spdl_edge.site.rings import RINGS
 
-_MAX_GAP_S = 3.0  # actuated: the gap on every lane that ends a green
-_SETBACK_S = 2.0  # actuated: its loops' distance from the stop line, at full speed
+# Actuated: the gap that ends a green, for a phase of one lane, two, and more. Every lane must show
+# it at once, which is rarer the more there are.
+_MAX_GAPS_S = (2.5, 1.7, 1.3)
+_CAV_SLACK_S = 0.5  # actuated: on a CAV lane, the gap is this much over the CAVs' headway
+_SETBACK_S = 2.5  # actuated: its loops' distance from the stop line, at full speed
 _CALL_S = 8.0  # actuated: a stage is skipped if nobody is this near, at full speed
 _RANGE_M = 100.0  # delay-based: how far it sees
-_MIN_LOSS_S = 1.0  # delay-based: the time a vehicle must have lost to extend a green
+_MIN_LOSS_S = 3.0  # delay-based: the time a vehicle must have lost to extend a green
 _PRESENCE_M = 20.0  # NEMA: the length of the stop line detectors
-_PASSAGE_S = 2.0  # NEMA: how long they must be empty to end a green
+_PASSAGE_S = 1.0  # NEMA: how long they must be empty to end a green
 
 
 def programs(site: Site, scenario: Scenario) -> Iterator[tuple[Layout, str]]:
@@ -76,7 +79,11 @@ def _actuated(site: Site, network: Network, stages: list[Stage]) -> str:
         following = [*starts[n + 1 :], *starts[: n + 1]]
         phases.append(_green(network, stage, finalTarget=called))
         phases += _clearance(network, stage, next=" ".join(map(str, [*following, following[0]])))
-    settings = {"max-gap": _MAX_GAP_S, "detector-gap": _SETBACK_S}
+    settings = {"detector-gap": _SETBACK_S}
+    for link in network.links:
+        abreast = sum((k.phase, k.cav) == (link.phase, link.cav) for k in network.links)
+        gap_s = _MAX_GAPS_S[min(abreast, len(_MAX_GAPS_S)) - 1]
+        settings[f"max-gap:{link.lane}"] = site.cav.headway_s + _CAV_SLACK_S if link.cav else gap_s
     return "".join(loops) + _logic("actuated", phases, settings)
 
 

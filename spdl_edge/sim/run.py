@@ -7,6 +7,8 @@ from typing import Any, Protocol
 
 from msgspec.structs import replace
 
+from spdl_edge.sim.checks import check_scenario
+from spdl_edge.sim.conventional import programs
 from spdl_edge.sim.scenario import SPDL, Layout, Run, Scenario
 from spdl_edge.sim.world import World
 from spdl_edge.site import Site
@@ -31,6 +33,7 @@ def simulate(
     trace: Path | None = None,
     tracks: bool = False,
 ) -> Run:
+    check_scenario(site, scenario)
     began_s = time.perf_counter()
     if scenario.controller in SPDL:
         from spdl_edge.sim.closed_loop import ClosedLoop, site_for
@@ -59,8 +62,6 @@ def _drive(world: World, manager: AbstractContextManager[Driver]) -> Run:
 
 
 def _conventional(site: Site, scenario: Scenario, tracks: bool) -> Run:
-    from spdl_edge.sim.conventional import programs
-
     runs = []
     for layout, program in programs(site, scenario):
         with World(site, scenario, layout, program=program, tracks=tracks) as world:

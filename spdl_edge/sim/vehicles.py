@@ -2,13 +2,12 @@
 
 import math
 
-from spdl_edge.errors import InputError
+from spdl_edge.sim.checks import STEPS_S
 from spdl_edge.sim.markup import tag
 from spdl_edge.sim.network import CAV_CLASS, HUMAN_CLASS, Network
-from spdl_edge.sim.scenario import Scenario, Trip
+from spdl_edge.sim.scenario import Trip
 from spdl_edge.site import Site
 
-STEPS_S = (0.5, 0.25, 0.2, 0.1)
 LENGTH_M = 5.0
 HUMAN_GAP_M = 2.5
 DECEL_MPS2 = 4.5
@@ -17,23 +16,6 @@ DECEL_MPS2 = 4.5
 _TAU_SLOPE = 1.1
 _DAWDLING_S = 0.327
 _FREE_RIGHT_VPH = 1650.0
-
-
-def step_for(site: Site, scenario: Scenario) -> float:
-    """SUMO's followers collide if a step is longer than their reaction time."""
-    reaction_s = site.cav.reaction_s
-    if reaction_s < STEPS_S[-1]:
-        raise InputError(
-            f"cav.reaction_s is {reaction_s:g}, but SUMO drives CAVs safely only at "
-            f"{STEPS_S[-1]:g} s or more; change it, or pass --reaction (0.5 or more runs fastest)"
-        )
-    longest_s = next(step_s for step_s in STEPS_S if step_s <= reaction_s)
-    if scenario.step_s is not None and scenario.step_s > min(reaction_s, STEPS_S[0]):
-        raise InputError(
-            f"--step must be at most {min(reaction_s, STEPS_S[0]):g} s: with a step over "
-            f"{STEPS_S[0]:g} s or over cav.reaction_s, vehicles collide"
-        )
-    return scenario.step_s or longest_s
 
 
 def human_tau_s(saturation_vph: float, speed_mps: float) -> float:

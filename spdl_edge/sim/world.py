@@ -9,6 +9,7 @@ from typing import Self
 import libsumo
 
 from spdl_edge.sim import demand, network, vehicles
+from spdl_edge.sim.checks import step_for
 from spdl_edge.sim.markup import tag
 from spdl_edge.sim.measure import Measures
 from spdl_edge.sim.network import SIGNAL
@@ -32,7 +33,7 @@ class World:
         tracks: bool = False,
     ) -> None:
         self.site, self.scenario, self.layout = site, scenario, layout
-        self.step_s = vehicles.step_for(site, scenario)
+        self.step_s = step_for(site, scenario)
         self.trips = demand.trips(site, scenario)
         self.network = network.build(site, layout)
         self.now = 0.0  # the time of the states that can be read

@@ -1,0 +1,90 @@
+"""Whether a scenario can be run. Messages name the options of `simulate`."""
+
+import math
+from importlib.util import find_spec
+
+from spdl_edge.errors import InputError
+from spdl_edge.sim.demand import movements, periods
+from spdl_edge.sim.scenario import CONVENTIONAL, SPDL, Imperfections, Scenario
+from spdl_edge.site import Site
+
+STEPS_S = (0.5, 0.25, 0.2, 0.1)
+MAX_FLOW_VPH = 20_000
+MAX_DURATION_S = 86_400
+
+
+def require_sumo() -> None:
+    if not (find_spec("libsumo") and find_spec("sumo")):
+        raise InputError("simulation needs SUMO: pip install 'spdl-edge[sim]'")
+
+
+def check_scenario(site: Site, scenario: Scenario) -> None:
+    """Raises an InputError for the first thing that is wrong."""
+    demand, flaws = scenario.demand, scenario.imperfections
+    for option, value, low, high in (
+        ("--demand-factor", demand.factor, 0, 100),
+        ("--cav-share", demand.cav_share, 0, 1),
+        ("--left-share", demand.left_share, 0, 1),
+        ("--duration", scenario.duration_s, 1, MAX_DURATION_S),
+        ("--warm-up", scenario.warm_up_s, 0, MAX_DURATION_S),
+        ("--loss", flaws.loss, 0, 1),
+        ("--latency", flaws.latency_s, 0, 60),
+        ("--range", flaws.range_m, 0, 10_000),
+        ("--camera-noise", flaws.camera_noise, 0, 1),
+        ("--ignoring", flaws.ignoring, 0, 1),
+        ("--reaction", site.cav.reaction_s, 0, 5),
+    ):
+        if value is not None and not low <= value <= high:
+            raise InputError(f"{option} must be from {low} to {high:,}, not {value:g}")
+    if scenario.warm_up_s >= scenario.duration_s:
+        raise InputError(
+            f"--warm-up ({scenario.warm_up_s:g} s) must be shorter than --duration "
+            f"({scenario.duration_s:g} s), which includes it"
+        )
+    if scenario.lanes != "best" and scenario.controller not in CONVENTIONAL:
+        raise InputError(f"--lanes is for {', '.join(CONVENTIONAL)}; the rest need a CAV lane")
+    if flaws != Imperfections() and scenario.controller not in SPDL:
+        raise InputError(
+            f"{scenario.controller} uses no messages, so --loss, --latency, --range, "
+            f"--camera-noise and --ignoring are only for {', '.join(SPDL)}"
+        )
+    step_for(site, scenario)
+    _check_flows(site, scenario)
+
+
+def step_for(site: Site, scenario: Scenario) -> float:
+    """The step to run at. SUMO's followers collide if it is longer than their reaction time."""
+    reaction_s, step_s = site.cav.reaction_s, scenario.step_s
+    if reaction_s < STEPS_S[-1]:
+        raise InputError(
+            f"cav.reaction_s is {reaction_s:g}, but SUMO drives CAVs only at {STEPS_S[-1]:g} s or "
+            f"more; change it, or pass --reaction ({STEPS_S[0]:g} or more runs fastest)"
+        )
+    if step_s is None:
+        return next(step_s for step_s in STEPS_S if step_s <= reaction_s)
+    longest_s = min(reaction_s, STEPS_S[0])
+    if not 0.01 <= step_s <= longest_s:
+        raise InputError(
+            f"--step must be from 0.01 to {longest_s:g} s, not {step_s:g}: with a step over "
+            f"{STEPS_S[0]:g} s or over cav.reaction_s, vehicles collide"
+        )
+    if not math.isclose(step_s * 1000, round(step_s * 1000)):
+        raise InputError(f"--step must be whole milliseconds, not {step_s:g} s")
+    return step_s
+
+
+def _check_flows(site: Site, scenario: Scenario) -> None:
+    for volume in scenario.demand.volumes:
+        arm = site.arms.get(volume.arm)
+        if arm is None or volume.movement not in movements(arm):
+            raise InputError(f"volumes: the site has no movement {volume.arm} {volume.movement}")
+        if not (volume.flow_vph >= 0 and volume.from_s >= 0):
+            raise InputError(f"volumes: {volume.arm} {volume.movement} has a value below 0")
+    for name, arm in site.arms.items():
+        for movement in movements(arm):
+            peak_vph = max(vph for _, _, vph in periods(site, scenario, name, movement))
+            if peak_vph > MAX_FLOW_VPH:
+                raise InputError(
+                    f"{name} {movement} would carry {peak_vph:,.0f} veh/h, over the limit of "
+                    f"{MAX_FLOW_VPH:,}; lower --demand-factor or the volumes"
+                )

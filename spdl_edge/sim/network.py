@@ -55,6 +55,7 @@ class Network(NamedTuple):
     routes: dict[tuple[str, Movement], tuple[str, ...]]
     human_lanes: dict[int, tuple[str, ...]]  # by phase, in both zones
     lane_m: float  # the length of the lanes that end at the stop line
+    buffer_lanes: dict[tuple[str, Movement], int]  # where each movement's CAVs wait
 
 
 class _Path(NamedTuple):
@@ -110,7 +111,13 @@ def build(site: Site, layout: Layout) -> Network:
         for phase in site.phases
     }
     ordered = tuple(links[index] for index in range(len(links)))
-    return Network(xml, ordered, routes, human_lanes, plan.lane_m)
+    buffer_lanes = {
+        (arm, lane.movements[0]): index
+        for arm in site.arms
+        for index, lane in enumerate(plan.approach(arm).get(f"buffer.{arm}", ()))
+        if lane.cav
+    }
+    return Network(xml, ordered, routes, human_lanes, plan.lane_m, buffer_lanes)
 
 
 class _Plan:

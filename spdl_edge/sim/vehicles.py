@@ -68,6 +68,7 @@ def route_file(site: Site, network: Network, trips: list[Trip], step_s: float) -
         ]
     for trip in trips:
         route = f"{trip.arm}.{trip.movement}"
+        lane = network.buffer_lanes.get((trip.arm, trip.movement)) if trip.automated else None
         parts.append(
             tag(
                 "vehicle",
@@ -75,7 +76,7 @@ def route_file(site: Site, network: Network, trips: list[Trip], step_s: float) -
                 type="cav" if trip.automated else route,
                 route=route,
                 depart=entry_s(trip, step_s),
-                departLane="best",
+                departLane="best" if lane is None else lane,
                 departPos=0,
                 departSpeed="max",
             )

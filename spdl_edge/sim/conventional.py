@@ -6,7 +6,7 @@ from spdl_edge.errors import InputError
 from spdl_edge.sim.markup import tag
 from spdl_edge.sim.network import SIGNAL, Network, build
 from spdl_edge.sim.scenario import Layout, Scenario
-from spdl_edge.sim.stages import Stage, best_stages, webster_greens_s
+from spdl_edge.sim.stages import Stage, best_stages, shared_arms, webster_greens_s
 from spdl_edge.site import Site
 from spdl_edge.site.rings import RINGS
 
@@ -22,13 +22,12 @@ _PRESENCE_M = 20.0  # NEMA: the length of the stop line detectors
 _PASSAGE_S = 1.0  # NEMA: how long they must be empty to end a green
 
 
-def programs(site: Site, scenario: Scenario) -> Iterator[tuple[Layout, str]]:
-    """The scenario's controller, for each layout that it is to be tried on."""
+def programs(site: Site, scenario: Scenario) -> Iterator[tuple[Layout, list[str], str]]:
+    """Each layout to try, the arms whose middle lane both movements share, and the program."""
     layouts: tuple[Layout, ...] = ("dedicated", "mixed")
     for layout in layouts if scenario.lanes == "best" else (scenario.lanes,):
-        network = build(site, layout)
         if scenario.controller == "nema" and layout == "mixed":
-            yield layout, _dual_ring(site, network)
+            yield layout, [], _dual_ring(site, build(site, layout))
             continue
         stages = best_stages(site, scenario, layout)
         if clash := next((s for s in stages if s.min_green_s > s.max_green_s), None):
@@ -36,14 +35,16 @@ def programs(site: Site, scenario: Scenario) -> Iterator[tuple[Layout, str]]:
                 f"phases {clash.phases[0]} and {clash.phases[1]} must run together, but no green "
                 "is within the limits of both; change them, or pass --lanes mixed"
             )
+        shared = shared_arms(site, stages)
+        network = build(site, layout, shared)
         if scenario.controller == "fixed":
-            yield layout, _fixed(network, stages)
+            yield layout, shared, _fixed(network, stages)
         elif scenario.controller == "actuated":
-            yield layout, _actuated(site, network, stages)
+            yield layout, shared, _actuated(site, network, stages)
         elif scenario.controller == "delay-based":
-            yield layout, _delay_based(network, stages)
+            yield layout, shared, _delay_based(network, stages)
         else:
-            yield layout, _single_ring(network, stages)
+            yield layout, shared, _single_ring(network, stages)
 
 
 def _fixed(network: Network, stages: list[Stage]) -> str:

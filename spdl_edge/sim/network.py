@@ -7,7 +7,7 @@ exit lane of its own, so paths cross there but never merge.
 import math
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -28,6 +28,8 @@ EXIT_M = 80.0  # enough to regain full speed, so that time lost doing so is coun
 
 _MERGE_M = 0.1  # the buffer's lanes meet at a point, so an overlap there is one on a shared lane
 _KERB_M = 2.0
+# Only for a class that is never driven here, so SUMO spends no time weighing changes.
+_NO_CHANGING = {"changeLeft": "authority", "changeRight": "authority"}
 _TURN_DEG: dict[Movement, float] = {"right": 90, "through": 0, "left": -90}  # in exit lane order
 
 Point = tuple[float, float]
@@ -65,25 +67,26 @@ class _Path(NamedTuple):
     cav: bool
 
 
-def lanes_of(site: Site, arm: Arm, layout: Layout, *, in_buffer: bool = False) -> list[Lane]:
-    """An arm's lanes from the kerb."""
+def _lanes_of(site: Site, arm: Arm, layout: Layout, *, shared: bool = False) -> list[Lane]:
+    """An arm's lanes from the kerb. `shared`: both movements use the middle one."""
 
     def human(movement: Movement) -> list[Lane]:
         phase = arm.phase_for(movement)
         return [Lane((movement,), False)] * (site.phases[phase].lanes if phase else 0)
 
     signalised = tuple(m for m in reversed(movements(arm)) if m != "right")
-    if layout == "mixed":
+    if shared:
+        middle = [Lane(signalised, layout != "mixed")]
+    elif layout == "mixed":
         middle = [Lane(signalised[:1], False)]
-    elif in_buffer:
-        middle = [Lane((movement,), True) for movement in signalised]
     else:
-        middle = [Lane(signalised, True)]
+        middle = [Lane((movement,), True) for movement in signalised]
     return [Lane(("right",), False), *human("through"), *middle, *human("left")]
 
 
-def build(site: Site, layout: Layout) -> Network:
-    plan = _Plan(site, layout)
+def build(site: Site, layout: Layout, shared: Collection[str] = ()) -> Network:
+    """In the mixed layout, the middle lane of the `shared` arms takes left turns too."""
+    plan = _Plan(site, layout, shared)
     xml = _convert(
         tag("nodes", *plan.nodes()), tag("edges", *plan.edges()), tag("connections", *plan.joins())
     )
@@ -123,13 +126,16 @@ def build(site: Site, layout: Layout) -> Network:
 class _Plan:
     """The roads in netconvert's plain terms. A leg is a bearing from the centre."""
 
-    def __init__(self, site: Site, layout: Layout) -> None:
+    def __init__(self, site: Site, layout: Layout, shared: Collection[str]) -> None:
         self._site, self._layout = site, layout
         self.buffered = layout == "buffered"
         self.lane_m = site.zones.passing_m if self.buffered else site.zones.approach_m
         self._legs = [(arm.heading_deg + 180) % 360 for arm in site.arms.values()]
         self._leg_of = {name: leg for leg, name in enumerate(site.arms)}
-        self._lanes = {name: lanes_of(site, arm, layout) for name, arm in site.arms.items()}
+        self._lanes = {
+            name: _lanes_of(site, arm, layout, shared=layout != "mixed" or name in shared)
+            for name, arm in site.arms.items()
+        }
         self.exits: dict[int, list[_Path]] = {}
         for movement, turn_deg in _TURN_DEG.items():
             for name, arm in site.arms.items():
@@ -143,7 +149,7 @@ class _Plan:
         edges = {f"in.{name}": self._lanes[name]}
         if self.buffered:
             arm = self._site.arms[name]
-            edges[f"buffer.{name}"] = lanes_of(self._site, arm, self._layout, in_buffer=True)
+            edges[f"buffer.{name}"] = _lanes_of(self._site, arm, self._layout)
         return edges
 
     def nodes(self) -> Iterator[str]:
@@ -237,7 +243,7 @@ class _Plan:
             shared = self._layout == "mixed" or start == SIGNAL or index == 0  # 0 turns right
             return f"{HUMAN_CLASS} {CAV_CLASS}" if shared else HUMAN_CLASS
 
-        lanes = (tag("lane", index=index, allow=allowed(index)) for index in range(len(cav)))
+        lanes = (tag("lane", index=n, allow=allowed(n), **_NO_CHANGING) for n in range(len(cav)))
         return tag(
             "edge",
             *lanes,

@@ -63,8 +63,8 @@ def _drive(world: World, manager: AbstractContextManager[Driver]) -> Run:
 
 def _conventional(site: Site, scenario: Scenario, tracks: bool) -> Run:
     runs = []
-    for layout, program in programs(site, scenario):
-        with World(site, scenario, layout, program=program, tracks=tracks) as world:
+    for layout, shared, program in programs(site, scenario):
+        with World(site, scenario, layout, program=program, shared=shared, tracks=tracks) as world:
             while not world.finished:
                 world.step()
             runs.append(world.conclude())

@@ -5,7 +5,6 @@ from itertools import product
 from typing import NamedTuple
 
 from spdl_edge.sim.demand import mean_vph
-from spdl_edge.sim.network import lanes_of
 from spdl_edge.sim.scenario import Layout, Scenario
 from spdl_edge.site import Site
 from spdl_edge.site.rings import BARRIER_OF, RINGS
@@ -39,8 +38,9 @@ def one_arm_at_a_time(site: Site, scenario: Scenario, layout: Layout) -> list[St
 
 
 def best_stages(site: Site, scenario: Scenario, layout: Layout) -> list[Stage]:
-    """A CAV lane that both movements share needs one arm at a time. Mixed lanes can also run a
-    street's left turns together, then its through movements; the lower estimated delay decides."""
+    """A middle lane that both movements share needs one arm at a time. With mixed lanes, a street
+    can instead make it a through lane and run its left turns together, then its through
+    movements; the lower estimated delay decides."""
     by_arm = one_arm_at_a_time(site, scenario, layout)
     if layout != "mixed":
         return by_arm
@@ -48,6 +48,11 @@ def best_stages(site: Site, scenario: Scenario, layout: Layout) -> list[Stage]:
     plans = [_stages(site, scenario, layout, [*one, *two]) for one, two in product(*streets)]
     possible = [plan for plan in plans if all(s.min_green_s <= s.max_green_s for s in plan)]
     return min(possible, key=lambda plan: _delay_veh_s(plan, scenario.duration_s), default=by_arm)
+
+
+def shared_arms(site: Site, stages: list[Stage]) -> list[str]:
+    """Those whose movements are always green together, and so can share a lane."""
+    return [name for name, arm in site.arms.items() if any(s.phases == arm.phases for s in stages)]
 
 
 def webster_greens_s(stages: list[Stage]) -> list[float]:
@@ -104,7 +109,15 @@ def _stages(
     site: Site, scenario: Scenario, layout: Layout, order: list[tuple[int, ...]]
 ) -> list[Stage]:
     """Those that nobody would use are left out."""
-    groups = _lane_groups(site, scenario, layout)
+    groups = [
+        group
+        for name, arm in site.arms.items()
+        for group in (
+            _mixed_groups(site, scenario, name, shared=arm.phases in order)
+            if layout == "mixed"
+            else _dedicated_groups(site, scenario, name)
+        )
+    ]
     stages = []
     for phases in order:
         limits = [site.phases[phase] for phase in phases]
@@ -121,23 +134,37 @@ def _stages(
     return [stage for stage in stages if stage.flow_ratio > 0] or stages
 
 
-def _lane_groups(site: Site, scenario: Scenario, layout: Layout) -> list[LaneGroup]:
-    share, cav_headway_s = scenario.demand.cav_share, site.cav.headway_s
-    groups = []
-    for name, arm in site.arms.items():
-        lanes, cav_vph = lanes_of(site, arm, layout), 0.0
-        for movement in ("left", "through"):
-            if (phase := arm.phase_for(movement)) is None:
-                continue
-            flow_vph = mean_vph(site, scenario, name, movement)
-            count = sum(not lane.cav and movement in lane.movements for lane in lanes)
-            headway_s = 3600 / site.phases[phase].saturation_vph
-            if layout == "mixed":
-                headway_s += share * (cav_headway_s - headway_s)
-            else:
-                cav_vph += flow_vph * share
-                flow_vph *= 1 - share
-            groups.append(LaneGroup(frozenset({phase}), flow_vph, count * 3600 / headway_s))
-        if layout != "mixed":
-            groups.append(LaneGroup(frozenset(arm.phases), cav_vph, 3600 / cav_headway_s))
+def _flows_vph(site: Site, scenario: Scenario, arm: str) -> dict[int, float]:
+    """By phase, left before through."""
+    return {
+        phase: mean_vph(site, scenario, arm, movement)
+        for movement in ("left", "through")
+        if (phase := site.arms[arm].phase_for(movement))
+    }
+
+
+def _dedicated_groups(site: Site, scenario: Scenario, arm: str) -> list[LaneGroup]:
+    share, flows = scenario.demand.cav_share, _flows_vph(site, scenario, arm)
+    groups = [LaneGroup(frozenset(flows), sum(flows.values()) * share, 3600 / site.cav.headway_s)]
+    for n, flow_vph in flows.items():
+        saturation_vph = site.phases[n].lanes * site.phases[n].saturation_vph
+        groups.append(LaneGroup(frozenset({n}), flow_vph * (1 - share), saturation_vph))
     return groups
+
+
+def _mixed_groups(site: Site, scenario: Scenario, arm: str, *, shared: bool) -> list[LaneGroup]:
+    """Drivers divide a shared middle lane so as to even out the queues, as far as it goes."""
+    share, flows = scenario.demand.cav_share, _flows_vph(site, scenario, arm)
+    lane_vph = {
+        n: 3600 / (share * site.cav.headway_s + (1 - share) * 3600 / site.phases[n].saturation_vph)
+        for n in flows
+    }
+    lanes = {n: float(site.phases[n].lanes) for n in flows}
+    needs = {n: flow_vph / lane_vph[n] for n, flow_vph in flows.items()}
+    first, last = site.arms[arm].phases[0], site.arms[arm].phases[-1]
+    part = 0.0
+    if shared and (total := sum(needs.values())):
+        part = min(1, max(0, needs[first] / total * (sum(lanes.values()) + 1) - lanes[first]))
+    lanes[first] += part
+    lanes[last] += 1 - part
+    return [LaneGroup(frozenset({n}), flows[n], lanes[n] * lane_vph[n]) for n in flows]

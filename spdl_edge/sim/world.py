@@ -21,7 +21,10 @@ _PATIENCE_S = 1800.0  # a run is given up this long, plus twice its demand's len
 
 
 class World:
-    """`program` is a SUMO traffic light program; without one, `set_signal` works the lamps."""
+    """`program` is a SUMO traffic light program; without one, `set_signal` works the lamps.
+
+    In the mixed layout, the middle lane of the `shared` arms takes left turns too.
+    """
 
     def __init__(
         self,
@@ -30,12 +33,13 @@ class World:
         layout: Layout,
         *,
         program: str = "",
+        shared: Collection[str] = (),
         tracks: bool = False,
     ) -> None:
         self.site, self.scenario, self.layout = site, scenario, layout
         self.step_s = step_for(site, scenario)
         self.trips = demand.trips(site, scenario)
-        self.network = network.build(site, layout)
+        self.network = network.build(site, layout, shared)
         self.now = 0.0  # the time of the states that can be read
         self.entered_cavs: list[Trip] = []  # signalised, and inserted in the last step
         self._program, self._tracks = program, tracks
@@ -127,8 +131,7 @@ class World:
         position_m = self.network.lane_m - min(CAMERA_M, self.site.zones.passing_m - 1)
         loops = (
             tag("inductionLoop", id=f"camera.{n}", lane=n, pos=position_m, period=10**7, file="NUL")
-            for lanes in self._cameras.values()
-            for n in lanes
+            for n in dict.fromkeys(lane for lanes in self._cameras.values() for lane in lanes)
         )
         files = {
             "net-file": self.network.xml,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import libsumo
 
 from spdl_edge.sim.driving import Driver
-from spdl_edge.sim.reservations import Body, Motion, Path, Reservations
+from spdl_edge.sim.reservations import Body, Motion, Offer, Path, Request, Reservations
 from spdl_edge.sim.world import World
 
 # SUMO speed modes.
@@ -16,11 +16,10 @@ _STOP_SHORT_M = 1.0  # where SUMO's own vehicles wait
 _CREEP_MPS = 1.0
 
 
-class _Request(NamedTuple):
-    unhindered_s: float  # when it would cross with no conflict
+class _Asking(NamedTuple):
     vehicle: str
-    path: str
-    state: tuple[float, float]
+    request: Request
+    offer: Offer | None = None
 
 
 class Junction:
@@ -54,25 +53,25 @@ class Junction:
         self._refused: dict[str, str] = {}  # by lane: the first that waits for the next blue phase
 
     def admit(self, green_end_s: float, yellow_s: float) -> None:
-        """Answer the vehicles that have come near the line, first come first served."""
+        """Answer the vehicles that have come near the line.
+
+        Of each lane's first, the one that can be across soonest is served first. That moves more
+        vehicles than serving them in order of arrival.
+        """
         if not self._open:
             self._begin()
         # They use as much of the yellow as a driver does who is too close to stop.
         too_close_s = self._body.max_speed_mps / (2 * self._body.decel_mps2)
         by_s = green_end_s + min(too_close_s, yellow_s - self._world.step_s)
-        asking = {lane: request for lane in self._lanes if (request := self._request(lane))}
-        while asking:
-            lane = min(asking, key=asking.__getitem__)
-            _, vehicle, path, state = asking.pop(lane)
-            motion = self._book.earliest(path, self._world.now, state, self._last.get(lane), by_s)
-            if motion is None:
-                self._refused[lane] = vehicle
-                continue
-            self._book.hold(path, motion)
-            self._reserved[vehicle] = self._last[lane] = motion
+        asking = {lane: first for lane in self._lanes if (first := self._first(lane))}
+        while offers := self._offers(asking, by_s):
+            lane = min(offers, key=lambda lane: self._book.across_s(offers[lane]))
+            vehicle, request, _ = asking.pop(lane)
+            self._book.hold(request.path, offers[lane])
+            self._reserved[vehicle] = self._last[lane] = offers[lane]
             libsumo.vehicle.setSpeedMode(vehicle, _AS_RESERVED)
-            if request := self._request(lane):
-                asking[lane] = request
+            if first := self._first(lane):
+                asking[lane] = first
 
     def close(self) -> None:
         """From now on the red holds those that were refused."""
@@ -107,17 +106,27 @@ class Junction:
                 steady = [position_m, position_m + speed_mps], [speed_mps, speed_mps]
                 self._book.hold(link.via, Motion(self._world.now, 1.0, *steady))
 
-    def _request(self, lane: str) -> _Request | None:
-        """From the lane's first vehicle without an answer, if it is near enough."""
+    def _offers(self, asking: dict[str, _Asking], by_s: float) -> dict[str, Motion]:
+        """Bring each lane's offer up to date, and refuse those that can no longer cross in time."""
+        offers = {}
+        for lane, (vehicle, request, before) in list(asking.items()):
+            if offer := self._book.earliest(request, by_s, before):
+                asking[lane] = _Asking(vehicle, request, offer)
+                offers[lane] = offer.motion
+            else:
+                self._refused[lane] = asking.pop(lane).vehicle
+        return offers
+
+    def _first(self, lane: str) -> _Asking | None:
+        """The lane's first vehicle without an answer, if it is near enough."""
         if lane in self._refused:
             return None
         front_first = reversed(libsumo.lane.getLastStepVehicleIDs(lane))
         vehicle = next((name for name in front_first if name not in self._reserved), None)
         if vehicle is None or (state := self._state(vehicle))[0] < -self._asking_m:
             return None
-        path = self._path_of[vehicle]
-        motion = self._book.motion(path, self._world.now, state, self._last.get(lane))
-        return _Request(motion.time_at(0.0), vehicle, path, state)
+        request = Request(self._path_of[vehicle], self._world.now, *state, self._last.get(lane))
+        return _Asking(vehicle, request)
 
     def _state(self, vehicle: str) -> tuple[float, float]:
         position_m = libsumo.vehicle.getLanePosition(vehicle) - self._world.network.lane_m

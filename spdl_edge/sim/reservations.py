@@ -1,4 +1,4 @@
-"""First-come reservations of the places where paths cross a junction. This needs no SUMO.
+"""Reservations of the places where paths cross a junction. This needs no SUMO.
 
 Positions are of a vehicle's front, in metres past the stop line.
 """
@@ -14,8 +14,7 @@ import numpy as np
 
 _SAMPLE_M = 0.1
 _SIDE_GAP_M = 0.3  # kept between the sides of two vehicles
-_TIME_GAP_S = 0.1  # kept between one vehicle leaving a conflict and the next reaching it
-_WAIT_STEP_S = 0.25
+_WAIT_STEP_S = 0.05
 
 Point = tuple[float, float]
 
@@ -62,6 +61,19 @@ class Motion(NamedTuple):
         return self.start_s + self.step_s * (step - (after_m - position_m) / (after_m - before_m))
 
 
+class Request(NamedTuple):
+    path: str
+    now_s: float
+    position_m: float
+    speed_mps: float
+    ahead: Motion | None  # of the vehicle before it in its lane
+
+
+class Offer(NamedTuple):
+    wait_s: float
+    motion: Motion
+
+
 def conflicts(paths: dict[str, Path], width_m: float) -> dict[str, dict[str, tuple[float, float]]]:
     """[path][other path]: the stretch of the first on which a vehicle could touch one on the other.
 
@@ -76,8 +88,11 @@ def conflicts(paths: dict[str, Path], width_m: float) -> dict[str, dict[str, tup
     found: dict[str, dict[str, tuple[float, float]]] = {name: {} for name in paths}
     for a, b in permutations(paths, 2):
         if paths[a].lane != paths[b].lane:
-            apart_m = np.abs(points[a][:, None] - points[b][::5]).min(axis=1)
-            if len(near_m := along_m[a][apart_m < width_m + _SIDE_GAP_M]):
+            heading = np.gradient(points[a])
+            sideways = 1j * heading / np.abs(heading) * width_m / 2
+            flanks = np.stack([points[a] - sideways, points[a] + sideways])
+            apart_m = np.abs(flanks[:, :, None] - points[b][::3]).min(axis=(0, 2))
+            if len(near_m := along_m[a][apart_m < width_m / 2 + _SIDE_GAP_M]):
                 found[a][b] = float(near_m[0]), float(near_m[-1])
     return found
 
@@ -86,6 +101,7 @@ class Reservations:
     def __init__(self, paths: dict[str, Path], body: Body, step_s: float) -> None:
         self._paths, self._body, self._step_s = paths, body, step_s
         self._conflicts = conflicts(paths, body.width_m)
+        self._across_m = min(path.length_m for path in paths.values())
         # [path, other path]: when vehicles on the first hold their conflict.
         self._held: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
 
@@ -96,35 +112,39 @@ class Reservations:
         for other, from_s, to_s in self._passages(path, motion):
             self._held[path, other].append((from_s, to_s))
 
-    def earliest(
-        self, path: str, now_s: float, state: tuple[float, float], ahead: Motion | None, by_s: float
-    ) -> Motion | None:
-        """The motion that waits least and meets nobody, if it crosses the line by `by_s`."""
-        wait_s = 0.0
-        while now_s + wait_s <= by_s:
-            motion = self.motion(path, now_s, state, ahead, wait_s)
-            if motion.time_at(0.0) > by_s:
-                break
-            if not any(
-                from_s < held_to_s + _TIME_GAP_S and held_from_s < to_s + _TIME_GAP_S
-                for other, from_s, to_s in self._passages(path, motion)
-                for held_from_s, held_to_s in self._held[other, path]
-            ):
-                return motion
-            wait_s += _WAIT_STEP_S
+    def earliest(self, request: Request, by_s: float, offer: Offer | None = None) -> Offer | None:
+        """The motion that waits least and meets nobody, if it crosses the line by `by_s`.
+
+        The search goes on from an earlier offer, since later reservations only add to the wait.
+        """
+        body = self._body
+        wait_s, motion = offer or (0.0, self._motion(request, 0.0))
+        while motion.time_at(0.0) <= by_s and request.now_s + wait_s <= by_s:
+            too_soon_s = max(
+                (
+                    held_to_s - from_s
+                    for other, from_s, to_s in self._passages(request.path, motion)
+                    for held_from_s, held_to_s in self._held[other, request.path]
+                    if from_s < held_to_s and held_from_s < to_s
+                ),
+                default=None,
+            )
+            if too_soon_s is None:
+                return Offer(wait_s, motion)
+            if request.speed_mps > body.decel_mps2 * wait_s:  # lost speed must also be regained
+                too_soon_s /= 1 + body.decel_mps2 / body.accel_mps2
+            wait_s += max(_WAIT_STEP_S, too_soon_s)
+            motion = self._motion(request, wait_s)
         return None
 
-    def motion(
-        self,
-        path: str,
-        now_s: float,
-        state: tuple[float, float],
-        ahead: Motion | None,
-        wait_s: float = 0.0,
-    ) -> Motion:
+    def across_s(self, motion: Motion) -> float:
+        """When a vehicle has gone the junction's shortest path, a yardstick that suits them all."""
+        return motion.time_at(self._across_m)
+
+    def _motion(self, request: Request, wait_s: float) -> Motion:
         """Brake for `wait_s`, then go as fast as the vehicle ahead allows, until clear."""
         body, step_s = self._body, self._step_s
-        position_m, speed_mps = state
+        path, now_s, position_m, speed_mps, ahead = request
         motion = Motion(now_s, step_s, [position_m], [speed_mps])
         reacting_mps = body.decel_mps2 * (body.reaction_s - step_s / 2)
         while position_m < self._paths[path].length_m + body.length_m:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from spdl_edge.control.commands import Segment, Stop, Trajectory, VehicleCommand, Withdrawal
 from spdl_edge.control.geometry import STANDING_MPS
 from spdl_edge.control.schedule import Schedule, ms
-from spdl_edge.control.vehicle import LATE_S, Promise, Slot, Vehicle
+from spdl_edge.control.vehicle import Promise, Slot, Vehicle, grace_s
 from spdl_edge.control.wake import Clearance, Wake
 from spdl_edge.model import trajectory
 from spdl_edge.model.following import crossing_behind
@@ -33,7 +33,7 @@ class PassingReview:
     def __init__(
         self, site: Site, schedule: Schedule, openings: Sequence[Opening], now: float
     ) -> None:
-        self._cav = site.cav
+        self._site, self._cav = site, site.cav
         self._schedule = schedule
         self._openings = openings
         self._now = now
@@ -72,10 +72,9 @@ class PassingReview:
             return None  # that platoon has gone
         follow_t, speed_mps = crossing_behind(self._cav, ahead.cross_t, ahead.cross_speed_mps)
         cross_t = max(follow_t, vehicle.earliest_t(self._cav))
-        # Stopping a member that is a moment late would strand every platoon behind it.
-        grace_s = LATE_S if slot else TOLERANCE_S
+        late_s = grace_s(self._site, vehicle.phase) if slot else TOLERANCE_S
         if cross_t <= follow_t + JOIN_S and any(
-            w.open_s - TOLERANCE_S <= follow_t and cross_t <= w.close_s + grace_s
+            w.open_s - TOLERANCE_S <= follow_t and cross_t <= w.close_s + late_s
             for w in self._windows(vehicle)
         ):
             return Wake(vehicle, cross_t, speed_mps, ahead)
@@ -87,6 +86,8 @@ class PassingReview:
             not_before_t, _ = crossing_behind(self._cav, ahead.cross_t, ahead.cross_speed_mps)
         if self._needs_orders(vehicle, ahead, not_before_t):
             vehicle.drifts = vehicle.drifts + 1 if vehicle.has_drifted(self._cav) else 0
+            if wake := self._straggle(vehicle, not_before_t):
+                return wake
             if not self._plan(vehicle, ahead, not_before_t):
                 self._stop(vehicle)
         if vehicle.promise is None:
@@ -94,6 +95,21 @@ class PassingReview:
         message = vehicle.promise.message
         cross_t = max(message.cross_t, vehicle.earliest_t(self._cav))
         return Wake(vehicle, cross_t, message.cross_speed_mps)
+
+    def _straggle(self, vehicle: Vehicle, not_before_t: float) -> Wake | None:
+        """Its crossing, if it has only just missed its green. No trajectory leads into yellow, so
+        it goes on by the lamps."""
+        cross_t, told = max(not_before_t, vehicle.earliest_t(self._cav)), vehicle.told
+        late_s = grace_s(self._site, vehicle.phase)
+        if vehicle.slot is None or not any(
+            w.open_s <= vehicle.slot.cross_t <= w.close_s + late_s
+            and w.close_s + TOLERANCE_S < cross_t <= w.close_s + late_s
+            for w in self._windows(vehicle)
+        ):
+            return None
+        if isinstance(told, Trajectory) and withdraw(vehicle, "late", self._now):
+            self._ordered.append(vehicle)
+        return Wake(vehicle, cross_t, vehicle.speed_mps)
 
     def _needs_orders(self, vehicle: Vehicle, ahead: Wake | None, not_before_t: float) -> bool:
         """What is unsafe is put right at once. Anything else waits its turn."""
@@ -149,7 +165,8 @@ class PassingReview:
                 plan_t=self._schedule.plan_t,
             )
             self._tell(vehicle, message)
-            vehicle.promise = Promise(message, profile, window)
+            safe = Window(window.open_s, window.close_s + grace_s(self._site, vehicle.phase))
+            vehicle.promise = Promise(message, profile, safe)
             return True
         return False
 

@@ -7,12 +7,16 @@ from typing import NamedTuple
 from spdl_edge.control.commands import Stop, Trajectory, VehicleCommand
 from spdl_edge.model import trajectory
 from spdl_edge.model.platoons import Window
-from spdl_edge.site import Cav
+from spdl_edge.site import Cav, Site
 
-# How far outside its window a vehicle may be bound to cross before its trajectory is unsafe.
-# Early is into red, or the green margin; late is only into yellow.
+# A vehicle bound to cross more than this before its window is heading into red.
 _EARLY_S = 0.1
-LATE_S = 0.5
+
+
+def grace_s(site: Site, phase: int) -> float:
+    """How long after its window a vehicle that has fallen behind still goes on: into the first
+    half of the yellow. Stopping it would strand every platoon behind it for a cycle."""
+    return site.cav.green_margin_s + site.phases[phase].yellow_s / 2
 
 
 class Promise(NamedTuple):
@@ -20,7 +24,7 @@ class Promise(NamedTuple):
 
     message: Trajectory
     profile: trajectory.Profile
-    window: Window
+    window: Window  # in which crossing is safe, grace included
 
 
 class Slot(NamedTuple):
@@ -79,7 +83,7 @@ class Vehicle:
         message, _, window = self.promise
         return (
             message.phase != self.phase
-            or self.earliest_t(cav) > window.close_s + LATE_S
+            or self.earliest_t(cav) > window.close_s
             or self.t + trajectory.latest_s(cav, self.distance_m, self.speed_mps)
             < window.open_s - _EARLY_S
         )

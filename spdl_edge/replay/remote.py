@@ -8,7 +8,8 @@ import asyncio
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager
 
 import aiomqtt
 import msgspec
@@ -46,25 +47,34 @@ async def feed_daemon(
     `speed` is in trace seconds a second; None is as fast as the daemon goes. Returns once the
     daemon has answered the last line. Raises InputError if broker or daemon will not play along.
     """
+    async with remote_daemon(site, broker, on_output, speed) as daemon:
+        await daemon.feed(inputs)
+
+
+@asynccontextmanager
+async def remote_daemon(
+    site: Site, broker: Broker, on_output: Callable[[Publish], None], speed: float | None = None
+) -> AsyncIterator["RemoteDaemon"]:
+    """A connection that can be fed again and again, as a simulator needs."""
     try:
         async with client(broker) as mqtt:
-            feeder = _Feeder(mqtt, Topics(site.id), on_output, speed)
+            daemon = RemoteDaemon(mqtt, Topics(site.id), on_output, speed)
             # One QoS throughout, since a broker keeps order only within one.
-            await mqtt.subscribe(feeder.topics.outputs + "#", qos=0)
-            tasks = [asyncio.create_task(job) for job in (feeder.listen(), feeder.send(inputs))]
+            await mqtt.subscribe(daemon.topics.outputs + "#", qos=0)
             try:
-                done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                yield daemon
             finally:
-                for task in tasks:
-                    task.cancel()
-                await asyncio.gather(*tasks, return_exceptions=True)
-            for task in done:
-                task.result()
+                await _cancel(daemon.listening)
     except aiomqtt.MqttError as error:
         raise InputError(f"broker {broker}: {printable(str(error))}") from error
 
 
-class _Feeder:
+async def _cancel(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    await asyncio.gather(task, return_exceptions=True)
+
+
+class RemoteDaemon:
     def __init__(
         self,
         mqtt: aiomqtt.Client,
@@ -83,8 +93,23 @@ class _Feeder:
         self._sent = self._echoed = self._since_clock = 0
         self._unechoed: deque[tuple[float, int]] = deque()  # each clock's t, and `_sent` after it
         self._early: list[Publish] = []  # held until the first echo shows whose they are
+        self.listening = asyncio.create_task(self._listen())
 
-    async def send(self, inputs: Iterable[TraceLine]) -> None:
+    async def feed(self, inputs: Iterable[TraceLine]) -> None:
+        """Returns once the daemon has answered the last line."""
+        sending = asyncio.create_task(self._send(inputs))
+        try:
+            done, _ = await asyncio.wait(
+                [sending, self.listening], return_when=asyncio.FIRST_COMPLETED
+            )
+            for task in done:
+                task.result()
+        except aiomqtt.MqttError as error:
+            raise InputError(f"lost the broker: {printable(str(error))}") from error
+        finally:
+            await _cancel(sending)
+
+    async def _send(self, inputs: Iterable[TraceLine]) -> None:
         for line in inputs:
             if not self._sent:
                 await self._greet(line.t)
@@ -97,7 +122,7 @@ class _Feeder:
             await self._send_clock(self._clock_t)
             await self._catch_up(0)
 
-    async def listen(self) -> None:
+    async def _listen(self) -> None:
         async for message in self._mqtt.messages:
             topic, payload = message.topic.value, bytes(message.payload)
             if topic == self.topics.status:

@@ -104,7 +104,9 @@ def _dual_ring(site: Site, network: Network) -> str:
     for rings in RINGS.values():
         one, two = ([phase for phase in ring if phase in stages] for ring in rings)
         sides.append((one or two, two or one))
-    return _nema(network, stages, sides)
+    # Without a recall, an empty junction rests in its left turns. SUMO's logic then goes on cutting
+    # the other ring's green short of its minimum, and can skip a waiting phase for ever.
+    return _nema(network, stages, sides, recall={ring[-1] for ring in sides[0]})
 
 
 def _single_ring(network: Network, stages: list[Stage]) -> str:
@@ -116,7 +118,10 @@ def _single_ring(network: Network, stages: list[Stage]) -> str:
 
 
 def _nema(
-    network: Network, stages: dict[int, Stage], sides: list[tuple[list[int], list[int]]]
+    network: Network,
+    stages: dict[int, Stage],
+    sides: list[tuple[list[int], list[int]]],
+    recall: Collection[int] = (),
 ) -> str:
     """`sides` holds, for each side of the barrier, the numbers of each ring's stages."""
 
@@ -133,7 +138,7 @@ def _nema(
         "barrier2Phases": ",".join(str(ring[-1]) for ring in sides[0]),
         "barrierPhases": ",".join(str(ring[-1]) for ring in sides[1]),
         "coordinate-mode": "false",
-        "minRecall": "",
+        "minRecall": ",".join(map(str, sorted(recall))),
         "maxRecall": "",
         "detector-length": min(_PRESENCE_M, network.lane_m),
         "detector-length-leftTurnLane": min(_PRESENCE_M, network.lane_m),

@@ -3,10 +3,11 @@
 import csv
 import math
 import re
+import unicodedata
 from pathlib import Path
 
 from spdl_edge.errors import InputError
-from spdl_edge.sim.demand import movements
+from spdl_edge.sim.demand import TABLE_2_VPH, movements
 from spdl_edge.sim.scenario import Volume
 from spdl_edge.site import Site
 from spdl_edge.text import printable, read_text
@@ -14,19 +15,22 @@ from spdl_edge.text import printable, read_text
 COLUMNS = ("arm", "movement", "from_s", "flow_vph")
 _DELIMITERS = ",;\t|"
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_SPACED = re.compile(r"[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
 
 
 def read_volumes(path: Path, site: Site) -> tuple[Volume, ...]:
-    """Lines above the header, blank lines, comments and other columns are passed over."""
+    """Lines above the header, blank lines, comments, totals and other columns are passed over."""
     lines = read_text(path).split("\n")
     header_at, delimiter, header = _header(path, lines)
     volumes: list[Volume] = []
     seen: dict[tuple[str, str, float], int] = {}
-    reader = csv.reader(lines[header_at:], delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        (f"{line}\n" for line in lines[header_at:]), delimiter=delimiter, skipinitialspace=True
+    )
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            if not any(cells) or cells[0].startswith("#"):
+            if _passed_over(cells, header):
                 continue
             if any(cells[len(header) :]):
                 raise ValueError(f"{len(cells)} values, but the header has {len(header)} columns")
@@ -41,6 +45,15 @@ def read_volumes(path: Path, site: Site) -> tuple[Volume, ...]:
     if not volumes:
         raise InputError(f"{path}: no volumes below the header")
     return tuple(volumes)
+
+
+def _passed_over(cells: list[str], header: list[str]) -> bool:
+    if not any(cells):
+        return True
+    row = dict(zip(header, cells, strict=False))
+    if cells[0].startswith("#"):  # in a column of the user's own, "#1" can be a label
+        return header[0] in COLUMNS or row.get("movement", "").lower() not in TABLE_2_VPH
+    return not row.get("movement") and cells[0].lower().rstrip(":") in ("total", "totals", "sum")
 
 
 def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
@@ -73,7 +86,9 @@ def _volume(row: dict[str, str], site: Site) -> Volume:
 
 
 def _number(row: dict[str, str], column: str) -> float:
-    text = row[column]
+    text = unicodedata.normalize("NFKC", row[column])
+    if _SPACED.fullmatch(text):
+        text = text.replace(" ", "")
     if _THOUSANDS.fullmatch(text):
         whole = re.sub(r"\D", "", text)
         raise ValueError(f"{column} {text} is ambiguous; write {whole}, or use fewer decimals")

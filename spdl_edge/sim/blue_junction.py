@@ -1,11 +1,10 @@
 """The CAVs near the stop line in a blue phase: each crosses on a reservation, or waits."""
 
-from typing import NamedTuple
-
 import libsumo
 
+from spdl_edge.sim.blue_order import best_order
 from spdl_edge.sim.driving import Driver
-from spdl_edge.sim.reservations import Body, Motion, Offer, Path, Request, Reservations
+from spdl_edge.sim.reservations import Body, Motion, Path, Request, Reservations
 from spdl_edge.sim.world import World
 
 # SUMO speed modes.
@@ -14,12 +13,6 @@ _AS_RESERVED = 32  # the reservation keeps the distances and gives the right of 
 
 _STOP_SHORT_M = 1.0  # where SUMO's own vehicles wait
 _CREEP_MPS = 1.0
-
-
-class _Asking(NamedTuple):
-    vehicle: str
-    request: Request
-    offer: Offer | None = None
 
 
 class Junction:
@@ -53,25 +46,22 @@ class Junction:
         self._refused: dict[str, str] = {}  # by lane: the first that waits for the next blue phase
 
     def admit(self, green_end_s: float, yellow_s: float) -> None:
-        """Answer the vehicles that have come near the line.
-
-        Of each lane's first, the one that can be across soonest is served first. That moves more
-        vehicles than serving them in order of arrival.
-        """
+        """Answer the vehicles that have come near the line. An answer is never taken back."""
         if not self._open:
             self._begin()
         # They use as much of the yellow as a driver does who is too close to stop.
         too_close_s = self._body.max_speed_mps / (2 * self._body.decel_mps2)
         by_s = green_end_s + min(too_close_s, yellow_s - self._world.step_s)
-        asking = {lane: first for lane in self._lanes if (first := self._first(lane))}
-        while offers := self._offers(asking, by_s):
-            lane = min(offers, key=lambda lane: self._book.across_s(offers[lane]))
-            vehicle, request, _ = asking.pop(lane)
-            self._book.hold(request.path, offers[lane])
-            self._reserved[vehicle] = self._last[lane] = offers[lane]
-            libsumo.vehicle.setSpeedMode(vehicle, _AS_RESERVED)
-            if first := self._first(lane):
-                asking[lane] = first
+        asking = {lane: self._asking(lane) for lane in self._lanes if lane not in self._refused}
+        queues = {lane: list(requests.values()) for lane, requests in asking.items()}
+        for lane, motions in best_order(self._book, queues, by_s).items():
+            vehicles = list(asking[lane])
+            for vehicle, motion in zip(vehicles, motions, strict=False):
+                self._book.hold(self._path_of[vehicle], motion)
+                self._reserved[vehicle] = self._last[lane] = motion
+                libsumo.vehicle.setSpeedMode(vehicle, _AS_RESERVED)
+            if len(motions) < len(vehicles):
+                self._refused[lane] = vehicles[len(motions)]
 
     def close(self) -> None:
         """From now on the red holds those that were refused."""
@@ -106,27 +96,16 @@ class Junction:
                 steady = [position_m, position_m + speed_mps], [speed_mps, speed_mps]
                 self._book.hold(link.via, Motion(self._world.now, 1.0, *steady))
 
-    def _offers(self, asking: dict[str, _Asking], by_s: float) -> dict[str, Motion]:
-        """Bring each lane's offer up to date, and refuse those that can no longer cross in time."""
-        offers = {}
-        for lane, (vehicle, request, before) in list(asking.items()):
-            if offer := self._book.earliest(request, by_s, before):
-                asking[lane] = _Asking(vehicle, request, offer)
-                offers[lane] = offer.motion
-            else:
-                self._refused[lane] = asking.pop(lane).vehicle
-        return offers
-
-    def _first(self, lane: str) -> _Asking | None:
-        """The lane's first vehicle without an answer, if it is near enough."""
-        if lane in self._refused:
-            return None
-        front_first = reversed(libsumo.lane.getLastStepVehicleIDs(lane))
-        vehicle = next((name for name in front_first if name not in self._reserved), None)
-        if vehicle is None or (state := self._state(vehicle))[0] < -self._asking_m:
-            return None
-        request = Request(self._path_of[vehicle], self._world.now, *state, self._last.get(lane))
-        return _Asking(vehicle, request)
+    def _asking(self, lane: str) -> dict[str, Request]:
+        """The lane's vehicles that are near enough and have no answer, front first."""
+        requests = {}
+        for vehicle in reversed(libsumo.lane.getLastStepVehicleIDs(lane)):
+            if vehicle not in self._reserved:
+                if (state := self._state(vehicle))[0] < -self._asking_m:
+                    break
+                path, ahead = self._path_of[vehicle], self._last.get(lane)
+                requests[vehicle] = Request(path, self._world.now, *state, ahead)
+        return requests
 
     def _state(self, vehicle: str) -> tuple[float, float]:
         position_m = libsumo.vehicle.getLanePosition(vehicle) - self._world.network.lane_m

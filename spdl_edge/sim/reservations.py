@@ -3,12 +3,12 @@
 Positions are of a vehicle's front, in metres past the stop line.
 """
 
+import copy
 import math
-from bisect import bisect_left
-from collections import defaultdict
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import permutations
-from typing import NamedTuple
+from itertools import chain, count, permutations, repeat
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -52,6 +52,16 @@ class Motion(NamedTuple):
             return self.position_m[step], self.speed_mps[step]
         speed_mps = self.speed_mps[last]
         return self.position_m[last] + speed_mps * (step - last) * self.step_s, speed_mps
+
+    def states(self, from_s: float) -> Iterator[tuple[float, float]]:
+        """The state at each step from one on, without end."""
+        step = round((from_s - self.start_s) / self.step_s)
+        after_s = self.start_s + self.step_s * max(step, len(self.speed_mps))
+        position_m, speed_mps = self.state(after_s)
+        return chain(
+            zip(self.position_m[step:], self.speed_mps[step:], strict=True),
+            zip(count(position_m, speed_mps * self.step_s), repeat(speed_mps)),
+        )
 
     def time_at(self, position_m: float) -> float:
         step = min(bisect_left(self.position_m, position_m), len(self.position_m) - 1)
@@ -103,14 +113,20 @@ class Reservations:
         self._conflicts = conflicts(paths, body.width_m)
         self._across_m = min(path.length_m for path in paths.values())
         # [path, other path]: when vehicles on the first hold their conflict.
-        self._held: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+        self._held: dict[tuple[str, str], tuple[tuple[float, float], ...]] = {}
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._held = dict(self._held)
+        return twin
 
     def clear(self) -> None:
         self._held.clear()
 
     def hold(self, path: str, motion: Motion) -> None:
-        for other, from_s, to_s in self._passages(path, motion):
-            self._held[path, other].append((from_s, to_s))
+        for other, stretch in self._conflicts[path].items():
+            passage = self._passage(stretch, motion)
+            self._held[path, other] = (*self._held.get((path, other), ()), passage)
 
     def earliest(self, request: Request, by_s: float, offer: Offer | None = None) -> Offer | None:
         """The motion that waits least and meets nobody, if it crosses the line by `by_s`.
@@ -119,19 +135,28 @@ class Reservations:
         """
         body = self._body
         wait_s, motion = offer or (0.0, self._motion(request, 0.0))
+        contested = [
+            (stretch, held)
+            for other, stretch in self._conflicts[request.path].items()
+            if (held := self._held.get((other, request.path)))
+        ]
         while motion.time_at(0.0) <= by_s and request.now_s + wait_s <= by_s:
             too_soon_s = max(
                 (
                     held_to_s - from_s
-                    for other, from_s, to_s in self._passages(request.path, motion)
-                    for held_from_s, held_to_s in self._held[other, request.path]
+                    for stretch, held in contested
+                    for from_s, to_s in [self._passage(stretch, motion)]
+                    for held_from_s, held_to_s in held
                     if from_s < held_to_s and held_from_s < to_s
                 ),
                 default=None,
             )
             if too_soon_s is None:
                 return Offer(wait_s, motion)
-            if request.speed_mps > body.decel_mps2 * wait_s:  # lost speed must also be regained
+            if not request.speed_mps:  # a wait shorter than the queue's own changes nothing
+                standing = bisect_right(motion.position_m, request.position_m) - 1
+                wait_s = max(wait_s, self._step_s * standing)
+            elif request.speed_mps > body.decel_mps2 * wait_s:  # lost speed must also be regained
                 too_soon_s /= 1 + body.decel_mps2 / body.accel_mps2
             wait_s += max(_WAIT_STEP_S, too_soon_s)
             motion = self._motion(request, wait_s)
@@ -145,24 +170,38 @@ class Reservations:
         """Brake for `wait_s`, then go as fast as the vehicle ahead allows, until clear."""
         body, step_s = self._body, self._step_s
         path, now_s, position_m, speed_mps, ahead = request
-        motion = Motion(now_s, step_s, [position_m], [speed_mps])
-        reacting_mps = body.decel_mps2 * (body.reaction_s - step_s / 2)
-        while position_m < self._paths[path].length_m + body.length_m:
-            braking_s = min(step_s, max(0.0, wait_s))
-            next_mps = max(0.0, speed_mps - body.decel_mps2 * braking_s)
-            next_mps = min(body.max_speed_mps, next_mps + body.accel_mps2 * (step_s - braking_s))
-            if ahead:  # Krauss's safe speed, for a step driven at the mean of its two speeds
-                ahead_m, ahead_mps = ahead.state(now_s)
-                gap_m = ahead_m - position_m - body.spacing_m - speed_mps * step_s / 2
-                room = max(0.0, ahead_mps**2 + 2 * body.decel_mps2 * gap_m)
-                next_mps = min(next_mps, math.sqrt(reacting_mps**2 + room) - reacting_mps)
+        positions, speeds = [position_m], [speed_mps]
+        _, _, spacing_m, top_mps, accel, decel, reaction_s = body
+        reacting_mps = decel * (reaction_s - step_s / 2)
+        clear_m = self._paths[path].length_m + body.length_m
+        leader = ahead.states(now_s) if ahead else repeat((math.inf, 0.0))
+        # Most of the controller's time is spent here, so this makes no call that it can avoid.
+        for ahead_m, ahead_mps in leader:
+            if position_m >= clear_m:
+                break
+            if wait_s <= 0:
+                next_mps = speed_mps + accel * step_s
+            elif wait_s >= step_s:
+                next_mps = speed_mps - decel * step_s
+            else:
+                next_mps = max(0.0, speed_mps - decel * wait_s) + accel * (step_s - wait_s)
+            if next_mps <= 0:
+                next_mps = 0.0
+            else:  # Krauss's safe speed, for a step driven at the mean of its two speeds
+                gap_m = ahead_m - position_m - spacing_m - speed_mps * step_s / 2
+                room = ahead_mps * ahead_mps + 2 * decel * gap_m
+                safe_mps = (reacting_mps**2 + room) ** 0.5 - reacting_mps if room > 0 else 0.0
+                if next_mps > safe_mps:
+                    next_mps = safe_mps
+                if next_mps > top_mps:
+                    next_mps = top_mps
             position_m += (speed_mps + next_mps) / 2 * step_s
-            speed_mps, now_s, wait_s = next_mps, now_s + step_s, wait_s - step_s
-            motion.position_m.append(position_m)
-            motion.speed_mps.append(speed_mps)
-        return motion
+            speed_mps = next_mps
+            wait_s -= step_s
+            positions.append(position_m)
+            speeds.append(speed_mps)
+        return Motion(now_s, step_s, positions, speeds)
 
-    def _passages(self, path: str, motion: Motion) -> Iterator[tuple[str, float, float]]:
-        """When the front reaches each conflict, and when the rear has left it."""
-        for other, (from_m, to_m) in self._conflicts[path].items():
-            yield other, motion.time_at(from_m), motion.time_at(to_m + self._body.length_m)
+    def _passage(self, stretch: tuple[float, float], motion: Motion) -> tuple[float, float]:
+        """When the front reaches a conflict, and when the rear has left it."""
+        return motion.time_at(stretch[0]), motion.time_at(stretch[1] + self._body.length_m)

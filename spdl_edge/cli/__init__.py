@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from spdl_edge.cli import audit, check, demo, plan, record, replay, run, simulate
+from spdl_edge.cli import audit, check, demo, plan, record, replay, run, simulate, study
 from spdl_edge.errors import InputError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for command in (
     plan.plan,
     check.check,
     simulate.simulate,
+    study.study,
 ):
     app.command()(command)
 

@@ -44,6 +44,7 @@ def study(
     ] = None,
 ) -> None:
     """Run a grid of simulations, and write tables and plots. Exits 1 if a run fails."""
+    from spdl_edge.sim.checks import step_for
     from spdl_edge.sim.study.cache import Cache
     from spdl_edge.sim.study.cells import gather
     from spdl_edge.sim.study.grids import STUDIES, Grid
@@ -61,6 +62,7 @@ def study(
     from spdl_edge.sim.study.time_space import write_time_space
 
     grid = Grid(_site(site_file, reaction), "quick" if quick else "brief" if brief else "full")
+    step_for(grid.site, grid.standard)  # refuses, once, a site that SUMO cannot drive
     chosen, seeds = STUDIES[name](grid), seeds or grid.seeds
     size = "" if grid.size == "full" else f"-{grid.size}"
     folder = out / (name + size + ("" if reaction is None else f"-reaction-{reaction:g}"))

@@ -2,13 +2,15 @@
 
 import hashlib
 import os
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import get_args
 
 import msgspec
 from msgspec.structs import replace
 
-from spdl_edge.sim.scenario import CONVENTIONAL, Run, Scenario
+from spdl_edge.sim.scenario import CONVENTIONAL, ControllerName, Run, Scenario
+from spdl_edge.sim.study.sources import fingerprint
 from spdl_edge.site import Site
 
 
@@ -16,7 +18,8 @@ class Cache:
     def __init__(self, folder: Path, site: Site) -> None:
         self._folder = folder
         self._site = site
-        self._version = version("spdl-edge")
+        self._code = {name: fingerprint(name) for name in get_args(ControllerName)}
+        self._versions = [_version(name) for name in ("libsumo", "eclipse-sumo", "numpy")]
         folder.mkdir(parents=True, exist_ok=True)
 
     def normal(self, scenario: Scenario) -> Scenario:
@@ -31,7 +34,8 @@ class Cache:
         return scenario
 
     def path(self, scenario: Scenario) -> Path:
-        inputs = msgspec.json.encode([self._version, self._site, self.normal(scenario)])
+        code = self._code[scenario.controller]
+        inputs = msgspec.json.encode([code, self._versions, self._site, self.normal(scenario)])
         key = hashlib.sha256(inputs).hexdigest()[:20]
         return self._folder / f"{scenario.controller}.{key}.json"
 
@@ -50,3 +54,10 @@ class Cache:
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+
+
+def _version(package: str) -> str | None:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return None

@@ -81,6 +81,11 @@ class Grid(NamedTuple):
     def arrivals(self) -> Sequence[Arrivals]:
         return ("uniform", "poisson") if self.size == "full" else ("poisson",)
 
+    @property
+    def rivals(self) -> Sequence[ControllerName]:
+        """The paper's two controllers and, at the full size, ours."""
+        return ("spdl", *_RIVALS) if self.size == "full" else _RIVALS
+
     def cases(
         self,
         controllers: Sequence[ControllerName],
@@ -110,7 +115,7 @@ def _demand(grid: Grid) -> Study:
         for arrivals in grid.arrivals
         for factor in factors
     )
-    return Study("Demand", "Demand factor", ("blue-phase",), grid.cases(_RIVALS, points))
+    return Study("Demand", "Demand factor", ("blue-phase",), grid.cases(grid.rivals, points))
 
 
 def _cav_share(grid: Grid) -> Study:
@@ -120,7 +125,7 @@ def _cav_share(grid: Grid) -> Study:
         for factor in grid.pick(_FOUR_FACTORS, (_BASE_FACTOR,), (1.0,))
         for percent in grid.pick(_TENTHS, (10, 50, 90), (10, 50))
     )
-    return Study("CAV share", "CAV share (%)", ("blue-phase",), grid.cases(_RIVALS, points))
+    return Study("CAV share", "CAV share (%)", ("blue-phase",), grid.cases(grid.rivals, points))
 
 
 def _left_share(grid: Grid) -> Study:
@@ -129,7 +134,7 @@ def _left_share(grid: Grid) -> Study:
         for factor in grid.pick((1.0, 2.0, 2.5, 3.5), (_BASE_FACTOR,), (1.0,))
         for percent in grid.pick(_TENTHS, (20, 50, 80), (20, 50))
     )
-    cases = grid.cases(_RIVALS, points)
+    cases = grid.cases(grid.rivals, points)
     return Study("Left-turn share", "Left-turn share (%)", ("blue-phase",), cases)
 
 
@@ -140,7 +145,9 @@ def _no_buffer(grid: Grid) -> Study:
         for percent in grid.pick((20, 80), (20, 80), (20,))
         for factor in grid.pick(_FOUR_FACTORS, (_BASE_FACTOR,), (1.0,))
     )
-    cases = grid.cases(("spdl", "spdl-no-buffer", "blue-phase"), points)
+    # `spdl-no-buffer` is `spdl` without the buffer, so only `spdl` shows what the buffer is worth.
+    paper: Sequence[ControllerName] = ("spdl-paper",) if grid.size == "full" else ()
+    cases = grid.cases(("spdl", *paper, "spdl-no-buffer", "blue-phase"), points)
     return Study("No buffer zone", "Demand factor", ("spdl", "blue-phase"), cases)
 
 
@@ -150,16 +157,19 @@ def _peers(grid: Grid) -> Study:
     demands["time-varying"] = volumes.time_varying(grid.site, grid.standard.duration_s)
     levels = grid.pick(list(demands), list(demands), [f"factor {_BASE_FACTOR:g}"])
     points = (("poisson", level, demands[level]) for level in levels)
-    cases = grid.cases(("spdl", "spdl-paper", *CONVENTIONAL), points)
+    blue: Sequence[ControllerName] = ("blue-phase",) if grid.size == "full" else ()
+    cases = grid.cases(("spdl", "spdl-paper", *blue, *CONVENTIONAL), points)
     return Study("Conventional control", "Demand", (BEST_CONVENTIONAL,), cases, time_space=True)
 
 
 def _robustness(grid: Grid) -> Study:
     cases = [
-        Case("spdl, poisson", _BASE_FACTOR, name, replace(grid.standard, imperfections=flaws))
+        Case("poisson", _BASE_FACTOR, f"spdl, {name}", replace(grid.standard, imperfections=flaws))
         for name, flaws in _IMPERFECTIONS.items()
     ]
-    return Study("Imperfections", "Demand factor", ("perfect",), cases)
+    if grid.size == "full":  # for scale, and without imperfections
+        cases += grid.cases(_RIVALS, [("poisson", _BASE_FACTOR, grid.standard.demand)])
+    return Study("Imperfections", "Demand factor", ("spdl, perfect",), cases)
 
 
 STUDIES: dict[str, Callable[[Grid], Study]] = {

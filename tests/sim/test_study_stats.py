@@ -1,0 +1,137 @@
+import csv
+import shutil
+
+import pytest
+from msgspec.structs import replace
+
+from spdl_edge.sim.scenario import Demand, Result, Scenario
+from spdl_edge.sim.study import stats
+from spdl_edge.sim.study.cache import Cache
+from spdl_edge.sim.study.cells import gather, pairs
+from spdl_edge.sim.study.grids import STUDIES, Grid
+from spdl_edge.sim.study.sheets import write_csv
+from spdl_edge.sim.study.sources import PACKAGE, fingerprint
+from spdl_edge.sim.study.tables import render
+from tests.support import site_named
+
+SITE = site_named("benchmark")
+
+
+@pytest.mark.parametrize(
+    ("degrees", "t"), [(1, 12.706), (2, 4.303), (3, 3.182), (4, 2.776), (9, 2.262), (120, 1.980)]
+)
+def test_t_matches_the_printed_table(degrees, t):
+    assert stats.t_95(degrees) == pytest.approx(t, abs=5e-4)
+
+
+def test_a_mean_and_its_interval():
+    assert stats.estimate([1, 2, 3, 4, 5]) == pytest.approx((3, 1.9632), abs=1e-4)
+    assert stats.estimate([7]) == (7, None)
+    assert stats.estimate([]) is None
+
+
+def test_students_sleep_data_paired():
+    first = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0]
+    second = [1.9, 0.8, 1.1, 0.1, -0.1, 4.4, 5.5, 1.6, 4.6, 3.4]
+    mean, half = stats.change(dict(enumerate(second)), dict(enumerate(first))).difference
+    assert (mean - half, mean + half) == pytest.approx((0.7001, 2.4599), abs=1e-4)
+
+
+def test_a_ratio_pairs_by_seed_and_drops_the_unpaired():
+    change = stats.change({1: 5, 2: 50, 3: 999}, {2: 100, 1: 10})
+    assert (change.pairs, change.ratio) == (2, (0.5, 0))
+    # Residuals from the ratio of 0.5 are -1 and 1, over a baseline mean of 20.
+    ratio = stats.change({1: 4, 2: 16}, {1: 10, 2: 30}).ratio
+    assert ratio == pytest.approx((0.5, 12.706 / 20), abs=1e-4)
+    assert stats.change({1: 1}, {1: 0}).ratio is None
+    assert stats.change({1: 1}, {2: 1}) is None
+
+
+def test_a_conventional_controller_gets_the_layout_with_the_better_mean():
+    study = STUDIES["peers"](Grid(SITE, "quick"))
+    delays_s = {
+        ("spdl", "best"): (20, 22),
+        ("nema", "dedicated"): (10, 90),  # wins one seed, loses the mean
+        ("nema", "mixed"): (40, 44),
+        ("fixed", "mixed"): (50, 50),
+    }
+    blank = Result(**dict.fromkeys(Result.__struct_fields__))
+    outcomes = {
+        s: replace(blank, layout=s.lanes, delay_s=delays_s[s.controller, s.lanes][seed - 1])
+        for case in study.cases
+        for seed in (1, 2)
+        for s in case.scenarios(seed)
+        if (s.controller, s.lanes) in delays_s
+    }
+    cells = gather(study, 2, outcomes)
+    [(ours, best)] = pairs(study, cells)
+    assert (ours.case.series, best.case.series, best.layout) == ("spdl", "nema", "mixed")
+    assert "0.50 +/-0.00" in render(study, cells)
+
+
+def test_full_grids_are_the_papers():
+    sizes = {name: len(build(Grid(SITE, "full")).cases) for name, build in STUDIES.items()}
+    assert sizes == {
+        "base": 2 * 3,
+        "demand": 2 * 9 * 3,
+        "cav-share": 2 * 4 * 11 * 3,
+        "left-share": 4 * 11 * 3,
+        "no-buffer": 2 * 2 * 4 * 4,
+        "peers": 5 * 7,
+        "robustness": 5 + 2,
+    }
+    for build in STUDIES.values():
+        controllers = {case.scenario.controller for case in build(Grid(SITE, "full")).cases}
+        assert controllers >= {"spdl", "spdl-paper", "blue-phase"}
+
+
+@pytest.mark.parametrize(
+    ("file", "stale"),
+    [
+        ("sim/reservations.py", {"blue-phase"}),
+        ("sim/fleet.py", {"spdl"}),
+        ("model/search.py", {"spdl", "blue-phase"}),
+        ("sim/vehicles.py", {"spdl", "blue-phase", "nema"}),
+        ("sim/study/plots.py", set()),
+    ],
+)
+def test_an_edit_changes_the_fingerprint_of_those_that_run_it(tmp_path, file, stale):
+    copy = shutil.copytree(PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("*.pyc"))
+    before = {name: fingerprint(name, copy) for name in ("spdl", "blue-phase", "nema")}
+    with (copy / file).open("a") as source:
+        source.write("EDITED = True\n")
+    assert {name for name in before if fingerprint(name, copy) != before[name]} == stale
+
+
+def test_other_code_does_not_reuse_a_run(tmp_path, monkeypatch):
+    path = Cache(tmp_path, SITE).path(Scenario())
+    monkeypatch.setattr("spdl_edge.sim.study.cache.fingerprint", lambda _: "other")
+    assert Cache(tmp_path, SITE).path(Scenario()) != path
+
+
+def test_studies_share_equal_runs_and_no_others(tmp_path):
+    cache = Cache(tmp_path, SITE)
+    paths = {
+        name: {cache.path(case.scenario) for case in build(Grid(SITE, "brief")).cases}
+        for name, build in STUDIES.items()
+    }
+    shared = {name: len(found & paths["base"]) for name, found in paths.items() if name != "base"}
+    assert shared == {
+        "demand": 2,
+        "cav-share": 2,
+        "left-share": 2,
+        "no-buffer": 0,
+        "peers": 2,
+        "robustness": 1,
+    }
+    path = cache.path(Scenario(demand=Demand(1.0)))
+    assert cache.path(Scenario(demand=Demand(1), duration_s=1000, lanes="mixed")) == path
+    assert cache.path(Scenario(demand=Demand(1.0), seed=2)) != path
+    quicker = Cache(tmp_path, site_named("benchmark", cav={"reaction_s": 0.3}))
+    assert quicker.path(Scenario(demand=Demand(1.0))) != path
+
+
+def test_text_cannot_become_a_formula(tmp_path):
+    write_csv(tmp_path / "a.csv", [{"error": "=1+1", "series": "a, b", "change": -1.5, "x": None}])
+    with (tmp_path / "a.csv").open() as file:
+        assert list(csv.reader(file))[1] == ["'=1+1", "a, b", "-1.5", ""]

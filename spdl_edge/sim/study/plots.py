@@ -52,7 +52,7 @@ def write_plots(folder: Path, study: Study, cells: list[Cell]) -> None:
             row[0].set_ylabel(axis_label)
             row[0].set_ylim(bottom=0)
         handles, labels = rows[0][0].get_legend_handles_labels()
-        columns = len(labels) if len(measures) > 1 else 3
+        columns = 4 if len(measures) > 1 and len(labels) > 6 else 2 * len(measures) + 1
         figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
         figure.suptitle(f"{study.title}: means with 95% confidence intervals")
         figure.savefig(folder / f"{name}.png", dpi=120)
@@ -71,8 +71,11 @@ def _draw(axes: Axes, study: Study, cells: list[Cell], measure: str) -> None:
         colour = _CONTROLLERS.get(name, _OTHERS[place % len(_OTHERS)])
         if as_lines:
             marker = _MARKERS[place % len(_MARKERS)]
+            # A little apart, so that one interval does not hide another.
+            aside = (place - (len(series) - 1) / 2) * (max(numbers) - min(numbers)) * 0.008
+            at = [number + aside for number in numbers]
             axes.errorbar(
-                numbers, means, halves, color=colour, marker=marker, capsize=3, label=name
+                at, means, halves, color=colour, marker=marker, ms=4, capsize=2, label=name
             )
         else:
             width = 0.8 / len(series)

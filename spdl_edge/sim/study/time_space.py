@@ -4,6 +4,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -33,11 +34,19 @@ def write_time_space(path: Path, site: Site, scenario: Scenario, run: Run) -> No
             colour, style = _LINES[track.movement]
             axes.plot(track.time_s, track.distance_m, style, color=colour, linewidth=0.9)
 
-    bar_m = approach_m * 0.03
+    bar_m = approach_m * 0.04
     phases = [(m, phase) for m in _LINES if (phase := arm.phase_for(m))]
     for place, (movement, phase) in enumerate(phases):
         _signal_bar(axes, run, phase, to_s, -bar_m * (place + 1), bar_m)
         _label(axes, f"{movement}, phase {phase}", -bar_m * (place + 0.5))
+        # Lines end at the nearer bar, so mark each crossing on the bar that governs it.
+        crossings_s = [
+            np.interp(0, track.distance_m[::-1], track.time_s[::-1])
+            for track in run.tracks
+            if (track.arm, track.movement) == (name, movement) and track.distance_m[-1] <= 0
+        ]
+        at_m = [-bar_m * (place + 0.5)] * len(crossings_s)
+        (dots,) = axes.plot(crossings_s, at_m, "o", ms=3.5, mfc="white", mec="k", mew=0.4, zorder=5)
     _label(axes, "passing zone", passing_m / 2)
     if site.zones.buffered:
         axes.axhspan(passing_m, approach_m, color="0.93", zorder=0)
@@ -52,8 +61,9 @@ def write_time_space(path: Path, site: Site, scenario: Scenario, run: Run) -> No
     )
     lines = [Line2D([], [], color=c, linestyle=s, label=f"{m} CAV") for m, (c, s) in _LINES.items()]
     lamps = {"green": GREEN, "yellow": YELLOW, "red": _RED}
-    handles = [*lines, *(Patch(color=colour, label=word) for word, colour in lamps.items())]
-    figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False)
+    dots.set_label("crosses the stop line")
+    handles = [*lines, dots, *(Patch(color=colour, label=word) for word, colour in lamps.items())]
+    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
     figure.savefig(path, dpi=140)
 
 
@@ -68,7 +78,7 @@ def _window(run: Run, phase: int, scenario: Scenario) -> tuple[float, float]:
         return 0.0, max(scenario.duration_s, *(change[0] for change in run.signal))
     # Begin half a cycle early, so that the first platoon is seen on its way.
     early_s = (starts_s[1] - starts_s[0]) / 2
-    return starts_s[0] - early_s, starts_s[_CYCLES] - early_s
+    return max(0.0, starts_s[0] - early_s), starts_s[_CYCLES] - early_s
 
 
 def _signal_bar(axes: Axes, run: Run, phase: int, to_s: float, at_m: float, bar_m: float) -> None:

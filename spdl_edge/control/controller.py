@@ -130,6 +130,7 @@ class Controller:
                 for lane in tracker.lanes.values()
                 for arrival in tracker.forecast.arrivals(lane, schedule, now)
             ),
+            regroups=tracker.forecast.heard_in_time(now),
         )
 
 

@@ -35,6 +35,16 @@ class Forecast:
     def count(self, vehicle: Vehicle, now: float) -> None:
         self._heard[vehicle.phase].append((now, expected_t(self._site, vehicle, now) - now))
 
+    def heard_in_time(self, now: float) -> bool:
+        """Whether CAVs are mostly heard before the passing zone, while they can still regroup."""
+        site = self._site
+        since_t, passing_s = (
+            now - site.optimizer.horizon_s,
+            site.zones.passing_m / site.cav.max_speed_mps,
+        )
+        notice = [ahead_s for heard in self._heard.values() for t, ahead_s in heard if t > since_t]
+        return not notice or median(notice) >= passing_s
+
     def arrivals(self, lane: Lane, schedule: Schedule, now: float) -> list[Arrival]:
         """The arm's CAVs that no committed green will serve, timed from the next free barrier."""
         site, start_t = self._site, schedule.next_start_t

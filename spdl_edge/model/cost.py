@@ -16,7 +16,7 @@ class Cost:
         self.space = space_of(site)
         self.queues = Queues(site, problem)
         self.lanes = Lanes(site, problem)
-        self._buffered = site.zones.buffered
+        self._buffered = site.zones.buffered and problem.regroups
 
     def humans(self, greens: Greens, begin_s: Floats, cycle_s: Floats) -> Floats:
         """Delay of the human drivers of each of a ring's phases."""

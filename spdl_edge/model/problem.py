@@ -37,13 +37,15 @@ class Problem(Struct, frozen=True):
     """Demand as it will stand at time 0, the start of `next_barrier`.
 
     `queues` (vehicles) and `rates_vph` are of human drivers, by phase; a phase left out has none.
-    `arrivals` are in the order that they reach the buffer zone.
+    `arrivals` are in the order that they reach the buffer zone. Without `regroups`, CAVs keep
+    that order whatever the site offers.
     """
 
     next_barrier: int
     queues: dict[int, float]
     rates_vph: dict[int, float]
     arrivals: tuple[Arrival, ...] = ()
+    regroups: bool = True
 
 
 class Plan(Struct, frozen=True):

@@ -25,6 +25,10 @@ class Driver:
         room_m = max(0.0, distance_m - speed_mps * self._step_s / 2)
         return min(self._cav.max_speed_mps, math.sqrt(half_mps**2 + 2 * decel * room_m) - half_mps)
 
+    def short_of(self, distance_m: float, speed_mps: float) -> float:
+        """The highest speed that does not pass a point within this step."""
+        return max(0.0, 2 * (distance_m - 0.01) / self._step_s - speed_mps)
+
     def holding(self, distance_m: float, speed_mps: float, run_up_m: float) -> float:
         """Pull up a run-up short of a point or, if it is too late for that, as soon as it can."""
         braking_mps = speed_mps - self._cav.decel_mps2 * self._step_s

@@ -24,6 +24,7 @@ _MERGING = 39  # does not give way where the buffer's lanes meet: time keeps veh
 
 _REPORT_S = 0.5
 _FAREWELL_M = 20.0  # a vehicle reports until it is this far past the line
+_QUEUED_MPS = 7.0
 _MERGE_NOTICE_S = 10.0
 _MERGE_HEADWAY_SHARE = 0.9
 
@@ -95,6 +96,7 @@ class Fleet:
                     _command(unit, speed_mps, _TRUSTING if unit.trusting else _BY_THE_LAMPS)
             if site.zones.buffered:
                 self._drive_buffer(upstream, now)
+                self._zip(units.values())
 
     def _drive_buffer(self, units: list[Onboard], now: float) -> None:
         """Wait for the time to enter. Vehicles about to merge see each other, and take turns."""
@@ -116,6 +118,23 @@ class Fleet:
             ahead_t = max(enter_t, ahead_t + _MERGE_HEADWAY_SHARE * cav.headway_s)
             state = unit.distance_m - passing_m, unit.speed_mps
             _command(unit, driver.arriving(*state, ahead_t - now, self._run_up_m), _MERGING)
+
+    def _zip(self, units: Collection[Onboard]) -> None:
+        """Where a queue reaches back to the merge, the nearer lane's vehicle goes first."""
+        passing_m, spacing_m = self._site.zones.passing_m, self._site.cav.spacing_m
+        near = [u for u in units if -2 < (u.distance_m - passing_m) / self._run_up_m < 0.4]
+        if not any(unit.speed_mps < _QUEUED_MPS for unit in near):
+            return
+        upstream = sorted(
+            (u for u in units if u.distance_m > passing_m), key=lambda u: u.distance_m
+        )
+        for unit in upstream[1:]:
+            if unit.trip.movement != upstream[0].trip.movement:
+                room_m = unit.distance_m - passing_m - spacing_m
+                _command(
+                    unit, min(unit.set_mps, self._driver.stopping(room_m, unit.speed_mps)), _MERGING
+                )
+                break
 
     def _must_go_on(self, unit: Onboard) -> bool:
         """Whether a vehicle with no time to enter cannot wait: it would stop in the merge, or the

@@ -10,7 +10,7 @@ from spdl_edge.sim.scenario import Trip
 from spdl_edge.site import Site
 
 _FRESH_S = 4.0  # how long a broadcast is trusted
-_SHORT_M = 1.0  # of the line, when told to stop
+_SHORT_M = 1.0  # told to stop, it waits this far behind the start of its run-up
 _MAX_LATE_S = 1.0  # a vehicle later than this for its crossing goes by the lamps
 _SAME_GREEN_S = 3.0  # on green, a vehicle this early for its crossing just goes
 _FOLLOWER_LEEWAY_S = 0.5  # a follower may be this early: the vehicle ahead keeps it in place
@@ -61,7 +61,7 @@ class Onboard:
             cross_t, heard_t = told.cross_t, self.signal_t if told.plan_t == self.plan_t else 0.0
         elif isinstance(told, Stop):
             advised_mps = told.advised_speed_mps or cav.max_speed_mps
-            return min(advised_mps, driver.stopping(self.distance_m - _SHORT_M, state[1])), False
+            return min(advised_mps, driver.holding(*state, cav.run_up_m + _SHORT_M)), False
         elif self.cross_t is not None:
             leeway_s = -LAG_S if self.leads else _FOLLOWER_LEEWAY_S
             left_s = self.cross_t - now - (leeway_s if red else _SAME_GREEN_S)
@@ -69,6 +69,8 @@ class Onboard:
             cross_t, heard_t = self.cross_t, self.platoon_t
         else:
             return cav.max_speed_mps, False
+        if red:
+            speed_mps = min(speed_mps, driver.short_of(*state))
         committed = self.distance_m < braking_m(cav, self.speed_mps) and self.trusting
         on_time = now + earliest_s(cav, *state) <= cross_t + _MAX_LATE_S
         return speed_mps, red and on_time and (committed or now - heard_t <= _FRESH_S)

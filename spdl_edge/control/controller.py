@@ -8,6 +8,7 @@ from spdl_edge.control.commands import Command, Rejected, Signal
 from spdl_edge.control.demand import Demand
 from spdl_edge.control.events import Event, QueueReport, VehicleReport
 from spdl_edge.control.horizon import Horizon
+from spdl_edge.control.rates import expected_vps
 from spdl_edge.control.schedule import Schedule, ms
 from spdl_edge.control.status import PhaseStatus, Status, VehicleStatus
 from spdl_edge.control.tracker import Tracker
@@ -118,17 +119,22 @@ class Controller:
     def _problem(self, now: float) -> Problem:
         """Demand at the first uncommitted barrier, looking through those that are committed."""
         schedule, tracker = self._schedule, self._tracker
+        tallies = {phase: demand.tally(now) for phase, demand in self._demand.items()}
+        base_vph = {number: phase.base_vph for number, phase in self._site.phases.items()}
+        human_vps, cav_vps = expected_vps(self._site, tallies, base_vph), tracker.forecast.vps(now)
         return Problem(
             next_barrier=schedule.next_barrier,
             queues={
-                phase: demand.queue_at(schedule.next_start_t, schedule.greens(phase))
+                phase: demand.queue_at(
+                    schedule.next_start_t, schedule.greens(phase), human_vps[phase]
+                )
                 for phase, demand in self._demand.items()
             },
-            rates_vph={phase: d.rate_vps(now) * 3600 for phase, d in self._demand.items()},
+            rates_vph={phase: vps * 3600 for phase, vps in human_vps.items()},
             arrivals=tuple(
                 arrival
                 for lane in tracker.lanes.values()
-                for arrival in tracker.forecast.arrivals(lane, schedule, now)
+                for arrival in tracker.forecast.arrivals(lane, schedule, cav_vps, now)
             ),
             regroups=tracker.forecast.heard_in_time(now),
         )

@@ -77,6 +77,7 @@ class Tracker:
     def review(self, now: float) -> Iterator[Command]:
         """Forget the silent, then plan and publish every lane."""
         inputs = self._site.inputs
+        self.forecast.advance(now)
         for vehicle in list(self.vehicles.values()):
             expected_t = vehicle.t
             if vehicle.queued_t is None and vehicle.arrival_t is not None:

@@ -11,6 +11,7 @@ from spdl_edge.site import Site
 
 _FRESH_S = 4.0  # how long a broadcast is trusted
 _SHORT_M = 1.0  # told to stop, it waits this far behind the start of its run-up
+_OWN_PACE = 0.95  # of the speed limit: how a vehicle that ignores its orders drives
 _MAX_LATE_S = 1.0  # a vehicle later than this for its crossing goes by the lamps
 _SAME_GREEN_S = 3.0  # on green, a vehicle this early for its crossing just goes
 _FOLLOWER_LEEWAY_S = 0.5  # a follower may be this early: the vehicle ahead keeps it in place
@@ -55,7 +56,7 @@ class Onboard:
         """Its speed, and whether it trusts a red lamp to turn green before it gets there."""
         cav, told, state = site.cav, self.told, (self.distance_m, self.speed_mps)
         if not self.obeys:
-            return cav.max_speed_mps, False
+            return _OWN_PACE * cav.max_speed_mps, False
         if isinstance(told, Trajectory) and self.profile is not None:
             speed_mps = driver.tracking(self.profile, now - told.start_t, *state)
             cross_t, heard_t = told.cross_t, self.signal_t if told.plan_t == self.plan_t else 0.0

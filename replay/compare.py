@@ -23,7 +23,7 @@ def replayed(case: Path) -> Iterator[TraceLine]:
     site = load_site(case / "site.toml")
     # Some cases have bad lines on purpose.
     lines = read_trace(next(case.glob("trace.jsonl*")), lambda number, cause: None)
-    for output in replay_lines(input_lines(lines, site.id), site):
+    for output in replay_lines(input_lines(lines, site), site):
         if isinstance(output, Publish):
             yield TraceLine(output.command.t, output.topic, output.payload)
 

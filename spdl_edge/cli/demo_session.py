@@ -32,7 +32,7 @@ async def run_demo(speed: float) -> bool:
     site = load_site(DATA / "demo.toml")
     summary = Summary(site, remote=True)
     lines = read_trace(DATA / "demo.jsonl.gz", summary.bad_line)
-    inputs = input_lines(lines, site.id, summary.lines)
+    inputs = input_lines(lines, site, summary.lines)
     console = Console(stderr=True, markup=False, highlight=False)
     scene = demo_view.Scene(site, speed)
     stop, stop_daemon = stop_on_signals(), asyncio.Event()

@@ -44,7 +44,7 @@ def replay(
     with ExitStack() as stack:
         reading = stack.enter_context(Reading(trace))
         lines = read_trace(trace, reading.bad_line, reading.progress)
-        inputs = input_lines(lines, site.id, summary.lines)
+        inputs = input_lines(lines, site, summary.lines)
         first = next(inputs)
         writer: TraceWriter | None = None
 

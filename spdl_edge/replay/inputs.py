@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from spdl_edge.errors import InputError
+from spdl_edge.site import Site
 from spdl_edge.text import printable
 from spdl_edge.wire.topics import Topics
 from spdl_edge.wire.trace import TraceLine
@@ -20,11 +21,11 @@ class LineCounts:
 
 
 def input_lines(
-    lines: Iterable[TraceLine], site_id: str, counts: LineCounts | None = None
+    lines: Iterable[TraceLine], site: Site, counts: LineCounts | None = None
 ) -> Iterator[TraceLine]:
     """The lines under the site's `in/`. Raises InputError, saying why, if there is none."""
     counts = counts or LineCounts()
-    topics = Topics(site_id)
+    topics = Topics(site.id)
     foreign_topic = None
     for line in lines:
         if line.topic.startswith(topics.inputs):
@@ -47,7 +48,7 @@ def input_lines(
     if counts.outputs:
         raise InputError("the trace holds outputs only: nothing to replay, but `audit` checks it")
     if foreign_topic is not None:
-        raise wrong_site(foreign_topic, site_id)
+        raise wrong_site(foreign_topic, site.id)
     raise InputError("the trace has no readable line; each should be JSON with t, topic, payload")
 
 

@@ -11,7 +11,7 @@ from tests.support import ROOT, SITES, shared_data
 
 BAD_INPUT = ROOT / "replay/bad-input"
 SITE = BAD_INPUT / "site.toml"
-TRACE = BAD_INPUT / "trace.jsonl"
+TRACE = BAD_INPUT / "trace.jsonl.gz"
 
 
 def spdl(*args):
@@ -93,10 +93,9 @@ def test_a_real_clock_daemon_an_offline_one_and_no_broker_are_told_apart(broker,
 def test_bad_lines_and_messages_are_counted_and_the_rest_is_replayed():
     result = spdl("replay", TRACE, "--site", SITE)
     assert result.returncode == 0
-    last = len(TRACE.read_text().splitlines())
-    assert f"line {last}: cut off" in result.stderr and "far ahead" in result.stderr
-    assert "6 (duplicate 1, malformed 2, out_of_range 1, stale 1, unknown_topic 1)" in result.stdout
-    assert re.search(r"Bad lines +3\n", result.stdout)
+    assert "line 779: cut off" in result.stderr and "far ahead" in result.stderr
+    assert "7 (duplicate 1, malformed 2, out_of_order 1, out_of_range 1, stale 1," in result.stdout
+    assert re.search(r"Bad lines +2\n", result.stdout)
 
 
 def test_out_never_overwrites_the_trace(tmp_path):

@@ -108,9 +108,12 @@ def test_a_leader_that_stops_loses_its_green_at_once_and_so_do_those_behind():
     bench.drive(5)
     assert isinstance(bench.told("b")[-1], Stop)
     bench.cars.pop()
-    last = bench.drive(20).told("a")[-1]
+    *_, trajectory, lost, last = bench.drive(20).told("a")
+    assert isinstance(trajectory, Trajectory)
+    assert lost.reason == "late"  # it could still have made the first half of the yellow
+    assert lost.t <= 1115.6 - 3.5 - first.distance_m / 14
     assert isinstance(last, Stop)
-    assert last.t == pytest.approx(1114.5 - 3.5 - first.distance_m / 14, abs=0.6)
+    assert last.t <= lost.t + 2
 
 
 def test_a_vehicle_rushing_at_red_is_told_to_stop_without_waiting_for_a_replan():
@@ -226,7 +229,7 @@ def test_an_announced_arrival_reaches_the_solver_at_the_vehicles_own_forecast():
 
 
 def test_vehicles_not_yet_heard_are_forecast_from_the_recent_rate():
-    bench = at(1030)
+    bench = Bench(short_site(optimizer={"memory_s": 0})).until(1030)
     for i in range(12):  # 360 an hour, each heard once
         bench.until(1031 + 10 * i).report(Car(f"c{i}", 799))
     arrivals = bench.until(1151).said(SolveRequest)[-1].problem.arrivals

@@ -17,7 +17,8 @@ DATA = ROOT / "spdl_edge" / "data"
 def test_commands_and_echoes_equal_the_in_process_replay_byte_for_byte(broker, daemon):
     site = load_site(DATA / "demo.toml")
     prefix = f"spdl/{site.id}/"
-    trace = list(read_trace(DATA / "demo.jsonl.gz", on_bad_line=None))
+    lines = read_trace(DATA / "demo.jsonl.gz", on_bad_line=None)
+    trace = [line for line in lines if not line.topic.endswith("clock")]
     lockstep, expected = Lockstep(site, trace[0].t), []
     daemon(DATA / "demo.toml", "--sim-time")
 

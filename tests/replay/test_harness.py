@@ -44,7 +44,7 @@ def test_the_clock_follows_input_lines_only_and_never_goes_back():
         TraceLine(1001, TOPICS.queue, b'{"t":1005,"phase":2,"queue":1}'),
         TraceLine(1009, "spdl/elsewhere/in/queue", b"{}"),
     ]
-    outputs = list(replay_lines(input_lines(lines, SITE.id), SITE))
+    outputs = list(replay_lines(input_lines(lines, SITE), SITE))
     assert [s.t for s in commands(outputs, Signal)] == list(range(1000, 1006))
     assert not any(isinstance(o, Rejected) for o in outputs)
 

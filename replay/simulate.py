@@ -1,0 +1,72 @@
+"""Make the demo's trace and those of the reference cases again, in SUMO."""
+
+import gzip
+import json
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from spdl_edge.sim.run import simulate
+from spdl_edge.sim.scenario import Demand, Scenario
+from spdl_edge.site import load_site
+
+HERE = Path(__file__).parent
+DATA = HERE.parent / "spdl_edge" / "data"
+
+
+def inputs(site_path: Path, factor: float, duration_s: float) -> list[str]:
+    """The input lines of a closed-loop run, up to the end of its demand."""
+    scenario = Scenario(demand=Demand(factor), duration_s=duration_s, warm_up_s=0)
+    with tempfile.TemporaryDirectory() as folder:
+        trace = Path(folder, "trace.jsonl")
+        simulate(load_site(site_path), scenario, trace=trace)
+        lines = [line for line in trace.read_text().splitlines() if "/in/" in line]
+    end_t = json.loads(lines[0])["t"] + duration_s
+    return [line for line in lines if json.loads(line)["t"] <= end_t]
+
+
+def silence_cameras(lines: list[str]) -> Iterator[str]:
+    until_t = json.loads(lines[0])["t"] + 10
+    return (line for line in lines if "/in/queue" not in line or json.loads(line)["t"] < until_t)
+
+
+def spoil(lines: list[str]) -> Iterator[str]:
+    reports = [line for line in lines if "/in/bsm" in line]
+    middle = len(reports) // 2
+    good = json.loads(reports[middle])
+    t, topic, payload = good["t"], good["topic"], good["payload"]
+    faults = [
+        good,
+        good | {"payload": payload | {"t": t - 0.25}},
+        good | {"payload": payload | {"t": t - 8}},
+        good | {"payload": payload | {"speed_mps": 400}},
+        good | {"payload": {"id": "lost"}},
+        good | {"topic": topic.replace("bsm", "weather")},
+        good | {"t": t + 86_400},
+        {"t": t, "topic": topic, "payload_hex": "ff00"},
+    ]
+    for line in lines:
+        yield line
+        if line == reports[middle]:
+            yield from map(json.dumps, faults)
+            yield line[:50]
+
+
+Edit = Callable[[list[str]], Iterator[str]]
+TRACES: list[tuple[Path, Path, float, float, Edit]] = [
+    (DATA / "demo.toml", DATA / "demo.jsonl.gz", 2.25, 300, iter),
+    *(
+        (HERE / case / "site.toml", HERE / case / "trace.jsonl.gz", factor, duration_s, edit)
+        for case, factor, duration_s, edit in (
+            ("platoons", 1.0, 130, iter),
+            ("silent-cameras", 0.5, 130, silence_cameras),
+            ("bad-input", 0.5, 60, spoil),
+        )
+    ),
+]
+
+if __name__ == "__main__":
+    for site_path, trace_path, factor, duration_s, edit in TRACES:
+        text = "".join(f"{line}\n" for line in edit(inputs(site_path, factor, duration_s)))
+        trace_path.write_bytes(gzip.compress(text.encode(), mtime=0))
+        print(trace_path)

@@ -27,6 +27,17 @@ class VehicleReport(Struct, frozen=True, omit_defaults=True, gc=False):
     heard_t: Time | None = None
 
 
+class Sighting(Struct, frozen=True, gc=False):
+    """A plain BSM. It says neither whether the vehicle is automated nor where it turns."""
+
+    id: str
+    t: float
+    lat: float
+    lon: float
+    speed_mps: float | None
+    heading_deg: float | None
+
+
 class QueueReport(Struct, frozen=True, omit_defaults=True, gc=False):
     """`in/queue`: a camera's view of one phase's human-driven lanes."""
 
@@ -46,4 +57,4 @@ class SolveFailed(Struct, frozen=True):
     detail: str
 
 
-Event = VehicleReport | QueueReport | Solved | SolveFailed
+Event = VehicleReport | Sighting | QueueReport | Solved | SolveFailed

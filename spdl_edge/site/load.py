@@ -16,7 +16,7 @@ from spdl_edge.text import printable, read_text
 T = TypeVar("T", bound=schema.Table)
 
 _MAX_BYTES = 1024 * 1024
-_TABLES = ("site", "zones", "signal", "optimizer", "cav", "inputs", "arms", "phases")
+_TABLES = ("site", "zones", "signal", "optimizer", "cav", "inputs", "arms", "phases", "spat")
 _NAME_RULE = "use up to 64 letters, digits, '_', '.' and '-', starting with a letter or digit"
 
 
@@ -57,6 +57,7 @@ def _build(document: dict[str, Any]) -> schema.Site:
         cav=table("cav", schema.Cav),
         optimizer=table("optimizer", schema.Optimizer),
         inputs=table("inputs", schema.Inputs),
+        spat=table("spat", schema.Spat) if "spat" in document else None,
         arms={
             _arm_name(name): _convert(raw, schema.Arm, f"arms.{name}")
             for name, raw in _table(document.get("arms", {}), "arms").items()

@@ -10,6 +10,8 @@ Seconds = Annotated[float, Meta(ge=0, le=600)]
 PositiveSeconds = Annotated[float, Meta(gt=0, le=600)]
 Speed = Annotated[float, Meta(ge=0, le=60)]
 Acceleration = Annotated[float, Meta(ge=0.1, le=10)]
+Latitude = Annotated[float, Meta(ge=-90, le=90)]
+Longitude = Annotated[float, Meta(ge=-180, le=180)]
 Flow = Annotated[float, Meta(ge=0, le=20_000)]
 
 Movement = Literal["left", "through", "right"]
@@ -93,6 +95,7 @@ class Cav(Table, frozen=True):
     green_margin_s: Seconds = 0.0
     drift_m: Annotated[float, Meta(gt=0, le=100)] = 3.0
     replan_s: PositiveSeconds = 2.0
+    assume_automated: bool = False
 
     @property
     def headway_s(self) -> float:
@@ -113,11 +116,21 @@ class Inputs(Table, frozen=True):
     vehicle_silence_s: PositiveSeconds = 3.0
     camera_silence_s: PositiveSeconds = 30.0
     max_vehicles: Annotated[int, Meta(ge=1, le=100_000)] = 2000
+    bsm_topics: tuple[str, ...] = ()
 
 
 class Position(Table, frozen=True):
-    lat: Annotated[float, Meta(ge=-90, le=90)]
-    lon: Annotated[float, Meta(ge=-180, le=180)]
+    lat: Latitude
+    lon: Longitude
+
+
+class Lane(Table, frozen=True):
+    """An approach lane. `points` are its centre line as (lat, lon), from the stop line back."""
+
+    movements: Annotated[tuple[Movement, ...], Meta(min_length=1)]
+    points: Annotated[tuple[tuple[Latitude, Longitude], ...], Meta(min_length=2, max_length=256)]
+    cav: bool = False  # reserved for CAVs
+    width_m: Annotated[float, Meta(ge=1, le=20)] = 3.6
 
 
 class Arm(Table, frozen=True):
@@ -128,6 +141,7 @@ class Arm(Table, frozen=True):
     left_phase: PhaseNumber | None = None
     through_phase: PhaseNumber | None = None
     half_width_m: Annotated[float, Meta(gt=0, le=100)] = 15.0
+    lanes: Annotated[tuple[Lane, ...], Meta(max_length=32)] = ()
 
     @property
     def phases(self) -> tuple[int, ...]:
@@ -140,6 +154,13 @@ class Arm(Table, frozen=True):
         return self.left_phase if movement == "left" else None
 
 
+class Spat(Table, frozen=True):
+    """How SPaT names the intersection. It must be as the MAP names it."""
+
+    intersection_id: Annotated[int, Meta(ge=0, le=65_535)]
+    region: Annotated[int, Meta(ge=0, le=65_535)] | None = None
+
+
 class Site(Struct, frozen=True):
     id: str
     zones: Zones
@@ -148,6 +169,7 @@ class Site(Struct, frozen=True):
     phases: dict[int, Phase]
     optimizer: Optimizer = Optimizer()
     inputs: Inputs = Inputs()
+    spat: Spat | None = None
 
     def arm_of(self, phase: int) -> str:
         return next(name for name, arm in self.arms.items() if phase in arm.phases)

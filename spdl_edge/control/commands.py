@@ -131,6 +131,16 @@ class Rejected(Struct, frozen=True):
     detail: str
 
 
+class Unguided(Struct, frozen=True):
+    """A connected vehicle has entered the passing zone, and will get no trajectory."""
+
+    t: float
+    vehicle: str
+    arm: str
+    phase: int
+    reason: str
+
+
 class FellBack(Struct, frozen=True):
     reason: FallbackReason
     detail: str
@@ -138,4 +148,4 @@ class FellBack(Struct, frozen=True):
 
 VehicleCommand = Trajectory | Stop | Withdrawal
 Published = PhaseCommand | Signal | Platoons | VehicleCommand
-Command = Published | SolveRequest | Rejected | FellBack
+Command = Published | SolveRequest | Rejected | FellBack | Unguided

@@ -5,8 +5,9 @@ import math
 from msgspec.structs import replace
 
 from spdl_edge.control.commands import Command, Rejected, Signal
+from spdl_edge.control.connected import BSM_ID_DIGITS, Connected
 from spdl_edge.control.demand import Demand
-from spdl_edge.control.events import Event, QueueReport, VehicleReport
+from spdl_edge.control.events import Event, QueueReport, Sighting, VehicleReport
 from spdl_edge.control.horizon import Horizon
 from spdl_edge.control.rates import expected_vps
 from spdl_edge.control.schedule import Schedule, ms
@@ -29,6 +30,7 @@ class Controller:
         self._horizon = Horizon(site, self._schedule)
         self._tracker = Tracker(site, self._schedule, now)
         self._demand = {phase: Demand(site, phase, now) for phase in site.phases}
+        self._connected = Connected(site, self._tracker, self._demand)
         self._signal = Signal(ms(now), (), (), self._schedule.plan_t)
         self._shown_t = self._next_second_t = self.deadline = now
 
@@ -54,6 +56,7 @@ class Controller:
         if replanned:
             self._tracker.reopen()
         if replanned or each_second:
+            self._connected.forget_silent(now)
             commands += self._tracker.review(now)
         commands += self._horizon.ask(lambda: self._problem(now), now)
         self._rearm()
@@ -61,9 +64,13 @@ class Controller:
 
     def handle(self, event: Event, now: float) -> list[Command]:
         inputs = self._site.inputs
-        if isinstance(event, VehicleReport):
+        if isinstance(event, VehicleReport | Sighting):
             if abs(now - event.t) > inputs.max_age_s:
                 return [_untimely(event.t, now)]
+            if isinstance(event, Sighting):
+                return self._connected.hear(event, now)
+            if len(event.id) == BSM_ID_DIGITS:
+                return self._connected.declare(event, now) + self._tracker.hear(event, now)
             return self._tracker.hear(event, now)
         if isinstance(event, QueueReport):
             if not -inputs.max_age_s <= now - event.t <= inputs.camera_max_age_s:

@@ -17,7 +17,8 @@ class Demand:
     """The queue is a fluid model run against our own signal, corrected by each camera report.
 
     The rate comes from the camera's running total or, failing that, from how fast the queue grows
-    on red. A silent camera leaves the base demand.
+    on red. With no camera, connected vehicles that halt on red show how far the queue has grown.
+    Without those too, the base demand is left.
     """
 
     def __init__(self, site: Site, phase: int, now: float) -> None:
@@ -25,7 +26,8 @@ class Demand:
         self._horizon_s = site.optimizer.horizon_s
         self._silence_s = site.inputs.camera_silence_s
         self._storage = self._phase.lanes * site.zones.approach_m / _QUEUE_SPACING_M
-        self._counted, self._grown = Tally(site), Tally(site)
+        self._counted, self._grown, self._probed = Tally(site), Tally(site), Tally(site)
+        self._known = now, 0.0  # the queue when it was last served, or since then last probed
         self._total_t = self._queue_t = self._served_t = -math.inf
         self._total = self._seen_queue = 0.0
         self._t = now
@@ -35,11 +37,11 @@ class Demand:
         return now - max(self._total_t, self._queue_t) <= self._silence_s
 
     def tally(self, now: float) -> Tally | None:
-        """The best count of arrivals that a live camera gives."""
+        """The best count of arrivals that there is."""
         for tally, heard_t in ((self._counted, self._total_t), (self._grown, self._queue_t)):
             if tally and now - heard_t <= self._silence_s:
                 return tally
-        return None
+        return self._probed or None
 
     def rate_vps(self, now: float) -> float:
         tally, base_vph = self.tally(now), self._phase.base_vph
@@ -64,13 +66,25 @@ class Demand:
             self.queue = self._seen_queue = report.queue
         return None
 
+    def hear_halt(self, t: float, distance_m: float) -> None:
+        """A connected vehicle has joined the back of the queue."""
+        known_t, known = self._known
+        queue = 1 + self._phase.lanes * distance_m / _QUEUE_SPACING_M
+        could_arrive = self._phase.discharge_vps * (t - known_t) + 2 * self._phase.lanes
+        on_red = self._served_t < self._t
+        if on_red and t > known_t and known < queue <= known + could_arrive:
+            self._probed.add(t, queue - known, t - known_t)
+            self._known = t, queue
+            if t - self._queue_t > self._silence_s:
+                self.queue = queue
+
     def advance(self, now: float, greens: Sequence[PhaseTimes]) -> None:
         self.queue = self.queue_at(now, greens, self.rate_vps(self._t))
         if any(green.green_t <= now and green.red_t > self._t for green in greens):
-            self._served_t = now
+            self._served_t, self._known = now, (now, self.queue)
         self._t = now
-        self._counted.advance(now)
-        self._grown.advance(now)
+        for tally in (self._counted, self._grown, self._probed):
+            tally.advance(now)
 
     def queue_at(self, until_t: float, greens: Sequence[PhaseTimes], rate_vps: float) -> float:
         """The queue at a later time, after these greens (Eqs. 7-10)."""

@@ -23,7 +23,7 @@ class Tracker:
     def __init__(self, site: Site, schedule: Schedule, now: float) -> None:
         self._site = site
         self._approach_m = site.zones.approach_m
-        self._geometry = Geometry(site)
+        self.geometry = Geometry(site)
         self.forecast = Forecast(site, now)
         self.lanes = {arm: Lane(site, arm, schedule) for arm in site.arms}
         self.vehicles: dict[str, Vehicle] = {}
@@ -33,10 +33,12 @@ class Tracker:
         site, vehicle = self._site, self.vehicles.get(report.id)
         if rejected := self._admit(report):
             return [rejected]
-        place = self._geometry.place(report, vehicle.arm if vehicle else None)
-        if place is None:
-            return self._drop(vehicle, "left the approach", now) if vehicle else []
-        arm, distance_m = place
+        arm, distance_m = report.arm, report.distance_m
+        if arm is None or distance_m is None:
+            place = self.geometry.place(report, vehicle.arm if vehicle else None)
+            if place is None:
+                return self.drop(report.id, "left the approach", now)
+            arm, distance_m = place
         if distance_m < 0 and (report.speed_mps > STANDING_MPS or distance_m < -_LINE_NOISE_M):
             if vehicle:
                 vehicle.t, vehicle.speed_mps = report.t, report.speed_mps
@@ -45,9 +47,11 @@ class Tracker:
             return []
         phase = site.arms[arm].phase_for(report.movement)
         if phase is None:
-            return self._drop(vehicle, "no signal for its turn", now) if vehicle else []
+            return self.drop(report.id, "no signal for its turn", now)
 
-        commands = self._drop(vehicle, "changed arm", now) if vehicle and vehicle.arm != arm else []
+        commands = (
+            self.drop(report.id, "changed arm", now) if vehicle and vehicle.arm != arm else []
+        )
         if vehicle is None or vehicle.arm != arm:
             if len(self.vehicles) >= site.inputs.max_vehicles:
                 return [Rejected("overload", f"already tracking {len(self.vehicles)} vehicles")]
@@ -90,6 +94,22 @@ class Tracker:
         for lane in self.lanes.values():
             yield from lane.review(now, repeat=True)
 
+    def drop(self, vehicle_id: str, reason: str, now: float) -> list[Command]:
+        if (vehicle := self.vehicles.pop(vehicle_id, None)) is None:
+            return []
+        lane = self.lanes[vehicle.arm]
+        return [*lane.remove(vehicle, reason, now), *lane.review(now)]
+
+    def rename(self, old_id: str, new_id: str, now: float) -> list[Command]:
+        """The vehicle keeps its place in the lane, and is given its orders under the new id."""
+        if new_id in self.vehicles or old_id not in self.vehicles:
+            return self.drop(old_id, "changed id", now)
+        vehicle = self.vehicles[new_id] = self.vehicles.pop(old_id)
+        lane = self.lanes[vehicle.arm]
+        withdrawals = lane.remove(vehicle, "changed id", now)
+        vehicle.id, vehicle.told, lane.vehicles[new_id] = new_id, None, vehicle
+        return [*withdrawals, *lane.review(now)]
+
     def reopen(self) -> None:
         """A new green is committed: those that were passed over get another chance."""
         for vehicle in self.vehicles.values():
@@ -105,8 +125,7 @@ class Tracker:
             return Rejected("out_of_range", f"the site has no arm {report.arm!r}")
         last_t = self._last_t.get(report.id)
         if last_t is not None and report.t <= last_t:
-            detail = f"vehicle {report.id!r}: t {report.t} is not after {last_t}"
-            return Rejected("duplicate" if report.t == last_t else "out_of_order", detail)
+            return out_of_turn(report.id, report.t, last_t)
         if report.id in self.vehicles or len(self._last_t) < 4 * self._site.inputs.max_vehicles:
             self._last_t[report.id] = report.t
         return None
@@ -121,6 +140,7 @@ class Tracker:
         self.forecast.count(vehicle, now)
         return vehicle
 
-    def _drop(self, vehicle: Vehicle, reason: str, now: float) -> list[Command]:
-        lane = self.lanes[self.vehicles.pop(vehicle.id).arm]
-        return [*lane.remove(vehicle, reason, now), *lane.review(now)]
+
+def out_of_turn(vehicle_id: str, t: float, last_t: float) -> Rejected:
+    detail = f"vehicle {vehicle_id!r}: t {t} is not after {last_t}"
+    return Rejected("duplicate" if t == last_t else "out_of_order", detail)

@@ -8,6 +8,7 @@ from spdl_edge.control.commands import (
     Rejected,
     Stop,
     Trajectory,
+    Unguided,
     Withdrawal,
 )
 from spdl_edge.replay.audit import Audit
@@ -35,6 +36,7 @@ class Summary:
         self.vehicles = 0
         self.rejected: Counter[str] = Counter()
         self.fallbacks: Counter[str] = Counter()
+        self.unguided: dict[str, Counter[str]] = {}  # by reason, then by phase
         self.barriers: Counter[str] = Counter()
         self.answers: Counter[type] = Counter()
         self.violations: list[Violation] = []  # the first few; lines count the commands
@@ -54,6 +56,9 @@ class Summary:
             self._first_rejected.setdefault(output.reason, output.detail)
         elif isinstance(output, FellBack):
             self.fallbacks[output.reason] += 1
+        elif isinstance(output, Unguided):
+            where = f"{output.arm} phase {output.phase}:"
+            self.unguided.setdefault(output.reason, Counter())[where] += 1
         elif isinstance(output, Publish):
             self.commands += 1
             command = output.command
@@ -79,6 +84,8 @@ class Summary:
             f"withdrawals {self.answers[Withdrawal]:,}"
         )
         rows.append(("Vehicles answered", f"{self.vehicles:,} ({answers})"))
+        for reason, counts in self.unguided.items():
+            rows += [("No trajectory", _broken_down(counts)), ("", f"because {reason}")]
         rows.append(("Commands", f"{self.commands:,}"))
         rows.append(("Audit", self.audit.verdict()))
         rows += [("", f"output {violation}") for violation in self.violations]

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 import msgspec
 
 from spdl_edge.control.events import Time, VehicleReport
-from spdl_edge.control.geometry import Geometry
+from spdl_edge.control.geometry import Geometry, Place
 from spdl_edge.errors import InputError
 from spdl_edge.model.preview import Sighting
 from spdl_edge.model.problem import Problem
@@ -99,6 +99,8 @@ def _cavs(site: Site, document: _Document) -> tuple[list[Sighting], dict[str, in
             raise InputError(f"cavs[{index}].id: {report.id} appears twice")
         seen.add(report.id)
         place = geometry.place(report)
+        if report.arm in site.arms and report.distance_m is not None:
+            place = Place(report.arm, report.distance_m)
         phase = site.arms[place.arm].phase_for(report.movement) if place else None
         if place is None or place.distance_m < 0 or phase is None:
             why = "turning right" if report.movement == "right" else "no phase for the movement"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from spdl_edge.control.commands import Command, FellBack, Rejected, SolveRequest
+from spdl_edge.control.commands import Command, FellBack, Rejected, SolveRequest, Unguided
 from spdl_edge.control.controller import Controller
 from spdl_edge.control.events import Solved, SolveFailed
 from spdl_edge.site import Site
@@ -10,7 +10,7 @@ from spdl_edge.wire import native
 from spdl_edge.wire.native import Publish
 from spdl_edge.wire.topics import Topics
 
-Output = Publish | SolveRequest | Rejected | FellBack
+Output = Publish | SolveRequest | Rejected | FellBack | Unguided
 
 # A simulated clock that jumps further than this is not followed second by second: the
 # controller sees one long stall, and starts afresh after it.
@@ -63,7 +63,7 @@ class Station:
     def _encode(self, commands: list[Command]) -> list[Output]:
         return [
             command
-            if isinstance(command, SolveRequest | Rejected | FellBack)
+            if isinstance(command, SolveRequest | Rejected | FellBack | Unguided)
             else native.encode_command(self.topics, command)
             for command in commands
         ]

@@ -2,7 +2,14 @@
 
 from dataclasses import dataclass
 
-from spdl_edge.control.commands import PhaseCommand, Platoons, SolveRequest, Stop, Trajectory
+from spdl_edge.control.commands import (
+    PhaseCommand,
+    Platoons,
+    SolveRequest,
+    Stop,
+    Trajectory,
+    VehicleCommand,
+)
 from spdl_edge.control.controller import Controller
 from spdl_edge.control.events import QueueReport, Solved, VehicleReport
 from spdl_edge.model.fallback import fallback_timing
@@ -108,7 +115,7 @@ class Bench:
         return [command for command in self.log if isinstance(command, kind)]
 
     def told(self, vehicle):
-        return [c for c in self.log if getattr(c, "vehicle", None) == vehicle]
+        return [c for c in self.said(VehicleCommand) if c.vehicle == vehicle]
 
     def orders(self, vehicle):
         return [c for c in self.told(vehicle) if isinstance(c, Trajectory | Stop)]

@@ -12,7 +12,7 @@ from spdl_edge.control.commands import (
     Withdrawal,
 )
 from spdl_edge.control.events import VehicleReport
-from spdl_edge.control.geometry import Plane
+from spdl_edge.control.road import Plane
 from tests.control.bench import Bench, Car, short_site, state_on
 
 
@@ -235,5 +235,5 @@ def test_vehicles_not_yet_heard_are_forecast_from_the_recent_rate():
     arrivals = bench.until(1151).said(SolveRequest)[-1].problem.arrivals
     times = [a.earliest_s for a in arrivals]
     assert {a.phase for a in arrivals} == {2}
-    assert times[-1] - times[-2] == pytest.approx(120 / 11, abs=0.01)
+    assert times[-1] - times[-2] == pytest.approx(10, abs=0.01)
     assert 105 < times[-1] <= 120

@@ -1,0 +1,89 @@
+"""A site's stream of SPaT messages."""
+
+import math
+from datetime import UTC, datetime, timedelta
+
+from spdl_edge.control.commands import PhaseCommand, Published, Signal
+from spdl_edge.errors import InputError
+from spdl_edge.site import Site
+from spdl_edge.wire.committed import Committed
+from spdl_edge.wire.spat.ends import End, ends
+from spdl_edge.wire.spat.message import (
+    NO_VALID_SPAT,
+    TRAFFIC_DEPENDENT,
+    UNKNOWN_MARK,
+    Lamp,
+    Message,
+    Movement,
+    to_json,
+    to_uper,
+)
+
+_MARKS_AN_HOUR = 36_000
+_REVISIONS = 128
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class SpatFeed:
+    """Give it every published command, in order. A signal group is numbered as its phase."""
+
+    def __init__(self, site: Site) -> None:
+        if site.spat is None:
+            raise InputError(f"site {site.id}: SPaT needs a [spat] table with intersection_id")
+        self._site = site
+        self._intersection = site.spat
+        self._phases = sorted(site.phases)
+        self._plan = Committed()
+        self._signal: Signal | None = None
+        self._ends: dict[int, End] = {}
+        self._sent: tuple[Movement, ...] = ()
+        self._revision = -1
+
+    def take(self, command: Published) -> None:
+        if not isinstance(command, PhaseCommand | Signal):
+            return
+        self._plan.take(command)
+        if isinstance(command, Signal):
+            self._signal = command
+        if self._signal is not None:
+            self._ends = ends(self._site, self._plan, self._signal)
+
+    def frames(self, now: float) -> tuple[bytes, bytes]:
+        """The MessageFrame for this moment, as UPER and as JSON."""
+        now_ms = round(now * 1000)
+        movements = self._movements(now_ms // 100)
+        if movements != self._sent:
+            self._sent, self._revision = movements, (self._revision + 1) % _REVISIONS
+        utc = _EPOCH + timedelta(milliseconds=now_ms)
+        message = Message(
+            self._intersection,
+            self._revision,
+            NO_VALID_SPAT if self._signal is None else TRAFFIC_DEPENDENT,
+            minute_of_year=(utc - datetime(utc.year, 1, 1, tzinfo=UTC)) // timedelta(minutes=1),
+            ms_in_minute=now_ms % 60_000,
+            movements=movements,
+        )
+        return to_uper(message), to_json(message)
+
+    def _movements(self, now_ds: int) -> tuple[Movement, ...]:
+        signal = self._signal
+        if signal is None:
+            return tuple(Movement(phase, Lamp.UNAVAILABLE) for phase in self._phases)
+        ends_ds = {p: (_tenths(e.earliest_t), _tenths(e.latest_t)) for p, e in self._ends.items()}
+        if any(earliest_ds < now_ds for earliest_ds, _ in ends_ds.values()):
+            # A change is overdue, so the whole plan will slip. And a receiver would take a
+            # time in the past for one in the next hour.
+            ends_ds = {}
+        lamps = dict.fromkeys(signal.green, Lamp.GREEN) | dict.fromkeys(signal.yellow, Lamp.YELLOW)
+        return tuple(
+            Movement(p, lamps.get(p, Lamp.RED), *(_mark(ds, now_ds) for ds in ends_ds.get(p, ())))
+            for p in self._phases
+        )
+
+
+def _tenths(t: float) -> int:
+    return math.floor(t * 10 + 0.5)
+
+
+def _mark(end_ds: int, now_ds: int) -> int:
+    return end_ds % _MARKS_AN_HOUR if end_ds - now_ds < _MARKS_AN_HOUR else UNKNOWN_MARK

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from spdl_edge.cli import audit, check, demo, plan, record, replay, run, simulate, study
+from spdl_edge.cli import audit, check, demo, events, plan, record, replay, run, simulate, study
 from spdl_edge.errors import InputError
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for command in (
     replay.replay,
     record.record,
     audit.audit,
+    events.events,
     plan.plan,
     check.check,
     simulate.simulate,

@@ -60,7 +60,10 @@ def idle(site, start_t, length_s):
 
 
 def check_stream(site, commands, every):
-    """Make frames at 10 Hz, and check each new revision and every so many more."""
+    """Make frames at 10 Hz, and check each new revision and every so many more.
+
+    Gives the number of ends that were not committed yet.
+    """
     feed, waiting = SpatFeed(site), commands[::-1]
     final = [p for c in commands if isinstance(c, PhaseCommand) for p in c.phases]
     known, before, bounded = [], None, 0
@@ -93,17 +96,18 @@ def check_stream(site, commands, every):
                 assert lamp == RED
                 assert earliest <= times.green_t <= latest < now + 300
                 bounded += 1
-    assert bounded
+    return bounded
 
 
 def test_a_replay_decodes_to_the_times_of_the_plan():
-    check_stream(SITE, replayed(), every=23)
+    assert check_stream(SITE, replayed(), every=23)
 
 
 @pytest.mark.parametrize("moment", ["2026-06-01T13:00Z", "2027-01-01T00:00Z", "2029-01-01T00:00Z"])
 def test_across_the_hour_and_the_new_year(moment):
     site = replace(SITE, spat=Spat(65535, region=7))
-    check_stream(site, idle(site, datetime.fromisoformat(moment).timestamp() - 50, 130), every=10)
+    commands = idle(site, datetime.fromisoformat(moment).timestamp() - 50, 130)
+    assert check_stream(site, commands, every=10)
 
 
 def test_a_site_without_left_turns():

@@ -1,0 +1,136 @@
+"""The Indiana high-resolution controller events, from what the lamps really showed."""
+
+from datetime import datetime, tzinfo
+from enum import IntEnum
+from typing import NamedTuple
+
+from spdl_edge.control.commands import PhaseCommand, Published, Signal
+from spdl_edge.site import Site
+from spdl_edge.site.rings import conflict, phase_steps
+
+HEADER = "TimeStamp,DeviceId,EventId,Parameter\n"
+
+# Times here are in tenths of a second (`_ds`), as controllers log them.
+# A signal comes each second. After a longer silence than this, changes may have been missed.
+MAX_SILENCE_DS = 25
+# A change may be shown this late, and the interval after it is then shorter by as much.
+LATENESS_DS = 1
+
+
+class Event(IntEnum):
+    PHASE_ON = 0
+    BEGIN_GREEN = 1
+    MIN_COMPLETE = 3
+    MAX_OUT = 5
+    FORCE_OFF = 6
+    END_GREEN = 7
+    BEGIN_YELLOW = 8
+    END_YELLOW = 9
+    BEGIN_RED_CLEAR = 10
+    END_RED_CLEAR = 11
+    PHASE_INACTIVE = 12
+
+
+class Row(NamedTuple):
+    time: datetime
+    device_id: int
+    event: Event
+    phase: int
+
+    def csv(self) -> str:
+        stamp = self.time.replace(tzinfo=None).isoformat(" ", "milliseconds")
+        return f"{stamp},{self.device_id},{self.event:d},{self.phase}\n"
+
+
+_Timed = tuple[int, Event, int]  # when, what, and the phase
+
+
+class EventLog:
+    """Give it every published command, in order. A `zone` of None is this machine's."""
+
+    def __init__(self, site: Site, device_id: int, zone: tzinfo | None) -> None:
+        self.gaps = 0  # silences over which the lamps are not known
+        self._site = site
+        self._device_id = device_id
+        self._zone = zone
+        self._last: Signal | None = None
+        self._stalled = False
+        self._green_ds: dict[int, int] = {}  # when each green began, if we saw it begin
+        self._min_ends_ds: dict[int, int] = {}
+        self._clear_ends_ds: dict[int, int] = {}
+
+    def take(self, command: Published) -> list[Row]:
+        """The events up to this command's time that have not been given yet, in order."""
+        if isinstance(command, PhaseCommand) and command.interrupted == "stall":
+            self._stalled = True  # the lamps held through the silence that this ends
+        if not isinstance(command, Signal):
+            return []
+        last, now_ds = self._last, _tenths(command.t)
+        silence_ds = now_ds - _tenths(last.t) if last else 0
+        if -MAX_SILENCE_DS <= silence_ds < 0:
+            return []  # a repeat of an old message
+        unbroken = 0 <= silence_ds <= MAX_SILENCE_DS or (self._stalled and silence_ds > 0)
+        self._last, self._stalled = command, False
+        if last is None or not unbroken:
+            self.gaps += last is not None
+            self._green_ds, self._min_ends_ds, self._clear_ends_ds = {}, {}, {}
+            return []
+        events = [
+            *self._endings(last, command, now_ds),
+            *self._timers(command, now_ds),
+            *self._beginnings(last, command, now_ds),
+        ]
+        return [
+            Row(datetime.fromtimestamp(at_ds / 10, self._zone), self._device_id, event, phase)
+            for at_ds, event, phase in sorted(events, key=lambda timed: timed[0])
+        ]
+
+    def _endings(self, last: Signal, signal: Signal, now_ds: int) -> list[_Timed]:
+        found: list[_Timed] = []
+        for phase, limits in self._site.phases.items():
+            events = []
+            if phase in last.green and phase not in signal.green:
+                min_ds = self._min_ends_ds.pop(phase, None)
+                if min_ds is not None and min_ds <= now_ds + LATENESS_DS:
+                    found.append((min(min_ds, now_ds), Event.MIN_COMPLETE, phase))
+                if (green_ds := self._green_ds.pop(phase, None)) is not None:
+                    events.append(self._termination(phase, now_ds - green_ds))
+                events.append(Event.END_GREEN)
+            if (phase in last.yellow) != (phase in signal.yellow):
+                events.append(Event.END_YELLOW if phase in last.yellow else Event.BEGIN_YELLOW)
+            if events and phase not in signal.green + signal.yellow:
+                events.append(Event.BEGIN_RED_CLEAR)
+                self._clear_ends_ds[phase] = now_ds + _tenths(limits.red_clear_s)
+            found += ((now_ds, event, phase) for event in events)
+        return found
+
+    def _termination(self, phase: int, green_ds: int) -> Event:
+        """A plan ends every green, and no detector gap does: there is no gap-out."""
+        longest_s = phase_steps(self._site, phase).max_green * self._site.optimizer.step_s
+        return Event.MAX_OUT if green_ds >= _tenths(longest_s) - LATENESS_DS else Event.FORCE_OFF
+
+    def _timers(self, signal: Signal, now_ds: int) -> list[_Timed]:
+        """What no lamp shows: the end of a minimum green, and of a red clearance."""
+        found: list[_Timed] = []
+        for phase, end_ds in list(self._min_ends_ds.items()):
+            if end_ds <= now_ds:
+                found.append((self._min_ends_ds.pop(phase), Event.MIN_COMPLETE, phase))
+        greens = [p for p in signal.green if p in self._site.phases]
+        for phase, end_ds in list(self._clear_ends_ds.items()):
+            if end_ds <= now_ds or any(p == phase or conflict(p, phase) for p in greens):
+                at_ds = min(self._clear_ends_ds.pop(phase), now_ds)
+                found += (at_ds, Event.END_RED_CLEAR, phase), (at_ds, Event.PHASE_INACTIVE, phase)
+        return found
+
+    def _beginnings(self, last: Signal, signal: Signal, now_ds: int) -> list[_Timed]:
+        found: list[_Timed] = []
+        for phase, limits in self._site.phases.items():
+            if phase in signal.green and phase not in last.green:
+                self._green_ds[phase] = now_ds
+                self._min_ends_ds[phase] = now_ds + _tenths(limits.min_green_s)
+                found += (now_ds, Event.PHASE_ON, phase), (now_ds, Event.BEGIN_GREEN, phase)
+        return found
+
+
+def _tenths(seconds: float) -> int:
+    return round(seconds * 10)

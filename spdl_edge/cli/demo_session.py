@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.live import Live
 
 from spdl_edge.cli import demo_view
+from spdl_edge.control.commands import SpatFrame
 from spdl_edge.control.status import Status
 from spdl_edge.edge.daemon import Daemon
 from spdl_edge.edge.embedded import embedded_broker
@@ -39,7 +40,8 @@ async def run_demo(speed: float) -> bool:
 
     def take(output: Publish) -> None:
         summary.take(output)
-        scene.take(output.command)
+        if not isinstance(output.command, SpatFrame):
+            scene.take(output.command)
 
     async def animate(draw: Callable[[Status], None]) -> None:
         while True:

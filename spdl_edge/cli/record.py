@@ -33,10 +33,9 @@ def record(
     from spdl_edge.edge.tasks import stop_on_signals
     from spdl_edge.site import load_site
     from spdl_edge.wire.broker import parse_broker
-    from spdl_edge.wire.topics import Topics
     from spdl_edge.wire.trace import TraceWriter
 
-    topics, address = Topics(load_site(site).id), parse_broker(broker)
+    loaded, address = load_site(site), parse_broker(broker)
     if duration is not None and not 0 < duration < math.inf:
         raise InputError("--duration must be a number of seconds above 0")
     # os.path answers False where Path raises, and the writer then gives the cause.
@@ -44,7 +43,7 @@ def record(
         raise InputError(f"{out} exists; choose another name, or overwrite it with --force")
 
     async def listen(writer: TraceWriter) -> Recorder:
-        recorder = Recorder(topics, address, writer, sim_time)
+        recorder = Recorder(loaded, address, writer, sim_time)
         await recorder.run(stop_on_signals(), duration)
         return recorder
 

@@ -116,6 +116,12 @@ class Withdrawal(Struct, frozen=True, kw_only=True):
     reason: str
 
 
+class SpatFrame(Struct, frozen=True):
+    """`out/spat/*`. It restates the signal and the plan in another format, and commands nothing."""
+
+    t: float
+
+
 class SolveRequest(Struct, frozen=True):
     """Answer with Solved or SolveFailed. After `deadline_t` an answer is of no use."""
 

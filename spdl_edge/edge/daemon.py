@@ -26,7 +26,7 @@ from spdl_edge.edge.tasks import first_of, running
 from spdl_edge.site import Site
 from spdl_edge.wire.broker import Broker
 from spdl_edge.wire.native import MAX_MESSAGE_BYTES
-from spdl_edge.wire.topics import Topics
+from spdl_edge.wire.topics import InputTopics, Topics
 
 # At the start the signal waits this long for the solver and then the broker, and then goes ahead.
 WORKER_START_S = 5.0
@@ -42,12 +42,18 @@ class Daemon:
     def __init__(self, site: Site, broker: Broker, sim_time: bool = False) -> None:
         self.site = site
         self.topics = Topics(site.id)
+        self.inputs = InputTopics(site)
         self.metrics = Metrics()
         self.pool = SolverPool(site)
         self.link = Link(
-            broker, self.topics.inputs + "#", self._on_message, self._on_connect, self._identity
+            broker,
+            self.inputs.subscriptions(),
+            self._on_message,
+            self._on_connect,
+            self._identity,
+            self._on_loss,
         )
-        self.outlet = Outlet(self.link, self.metrics)
+        self.outlet = Outlet(self.link, self.metrics, self.inputs, sim_time)
         self.loop = (LockstepLoop if sim_time else LiveLoop)(site, self.outlet, self.pool)
         self.routes = {"/healthz": self._health, "/metrics": self._metrics}
         self._sim_time = sim_time
@@ -86,9 +92,9 @@ class Daemon:
 
     def _on_message(self, message: aiomqtt.Message) -> None:
         topic, payload = message.topic.value, message.payload
-        if not topic.startswith(self.topics.inputs):
-            return  # the embedded broker hands out retained messages unasked
-        if message.retain:
+        if (kind := self.inputs.kind(topic)) is None:
+            return  # a widened filter brought it, or the embedded broker did, unasked
+        if message.retain and kind != "availability":
             self.outlet.reject(Rejected("stale", "retained by the broker"), topic)
         elif len(payload) > MAX_MESSAGE_BYTES:  # refused here so that it displaces nothing
             detail = f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}"
@@ -99,6 +105,9 @@ class Daemon:
     def _on_connect(self) -> None:
         self.link.publish(self.topics.status, self._state("online"), retain=True)
         self.loop.restate()
+
+    def _on_loss(self) -> None:
+        self.loop.mark_gap()
 
     def _identity(self) -> dict[str, Any]:
         # Under a fixed name a new connection ends the old one, whose will then cannot come late.

@@ -4,8 +4,8 @@ import asyncio
 import math
 import random
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import aiomqtt
 import structlog
@@ -23,39 +23,60 @@ MAX_BACKLOG = 20_000
 log = structlog.get_logger()
 
 
+class _Outgoing(NamedTuple):
+    topic: str
+    payload: bytes
+    retain: bool
+    qos: int
+    expires_s: float  # on the monotonic clock
+
+
 class Link:
-    """Messages go out in order at QoS 1, on the connection they were given to or not at all.
+    """Messages go out in order, on the connection they were given to or not at all.
 
     `on_message` runs as each message is read from the socket, and must be quick. `on_connect`
-    runs once the subscription stands. `options` gives each new client's keyword arguments.
+    runs once the subscriptions stand, and `on_loss` when a connection ends or fails. `options`
+    gives each new client's keyword arguments.
     """
 
     def __init__(
         self,
         broker: Broker,
-        subscription: str,
+        subscriptions: str | Sequence[str],
         on_message: Callable[[aiomqtt.Message], None],
         on_connect: Callable[[], None] = lambda: None,
         options: Callable[[], dict[str, Any]] = dict,
+        on_loss: Callable[[], None] = lambda: None,
     ) -> None:
         self.broker = broker
         self.connected = asyncio.Event()
         self.connections = 0
         self.backlog = 0  # messages given to this connection and not yet acknowledged
         self.discarded = 0
-        self._subscription = subscription
+        self._filters = [subscriptions] if isinstance(subscriptions, str) else list(subscriptions)
+        self._on_loss = on_loss
         self._on_message = on_message
         self._on_connect = on_connect
         self._options = options
-        self._outbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue()
+        self._outbox: asyncio.Queue[_Outgoing] = asyncio.Queue()
         self._progress = asyncio.Event()
 
-    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+    def publish(
+        self,
+        topic: str,
+        payload: bytes,
+        retain: bool = False,
+        qos: int = 1,
+        keeps_s: float = math.inf,
+    ) -> None:
+        """A message that has waited `keeps_s` for its turn is discarded."""
         if self.backlog >= MAX_BACKLOG:
             self.connected.clear()  # the sender then hangs up, so no gap goes unnoticed
         if self.connected.is_set():
             self.backlog += 1
-            self._outbox.put_nowait((topic, payload, retain))
+            self._outbox.put_nowait(
+                _Outgoing(topic, payload, retain, qos, time.monotonic() + keeps_s)
+            )
         else:
             self.discarded += 1
 
@@ -75,6 +96,7 @@ class Link:
             except* (aiomqtt.MqttError, OSError) as errors:
                 cause = str(errors.exceptions[0]) or "no acknowledgement in time"
             _honour_cancellation()
+            self._on_loss()
             if self.connections > connections:
                 log.warning("broker_lost", broker=str(self.broker), cause=cause)
                 last_cause = None
@@ -99,10 +121,11 @@ class Link:
         connection.pending_calls_threshold = 2 * IN_FLIGHT
         async with connection:
             # In a clean session QoS 1 would add acknowledgements, and save no message.
-            granted = await connection.subscribe(self._subscription, qos=0)
+            granted = await connection.subscribe([(text, 0) for text in self._filters])
             _honour_cancellation()
-            if any(getattr(code, "is_failure", False) for code in granted):
-                raise aiomqtt.MqttError(f"subscription to {self._subscription} refused")
+            for text, code in zip(self._filters, granted, strict=False):
+                if getattr(code, "is_failure", False):
+                    raise aiomqtt.MqttError(f"subscription to {text} refused")
             try:
                 self.connections += 1
                 self.connected.set()
@@ -118,10 +141,14 @@ class Link:
     async def _exchange(self, connection: aiomqtt.Client) -> None:
         window = asyncio.Semaphore(IN_FLIGHT)
 
-        async def deliver(topic: str, payload: bytes, retain: bool) -> None:
-            # With a timeout of its own, publish() can swallow a cancellation.
-            async with asyncio.timeout(ANSWER_S):
-                await connection.publish(topic, payload, 1, retain, timeout=math.inf)
+        async def deliver(message: _Outgoing) -> None:
+            topic, payload, retain, qos, expires_s = message
+            if time.monotonic() > expires_s:
+                self.discarded += 1
+            else:
+                # With a timeout of its own, publish() can swallow a cancellation.
+                async with asyncio.timeout(ANSWER_S):
+                    await connection.publish(topic, payload, qos, retain, timeout=math.inf)
             window.release()
             self.backlog -= 1
             self._progress.set()
@@ -130,7 +157,7 @@ class Link:
             while self.connected.is_set():
                 message = await self._outbox.get()
                 await window.acquire()
-                tasks.create_task(deliver(*message))  # tasks start in the order they are made
+                tasks.create_task(deliver(message))  # tasks start in the order they are made
             raise aiomqtt.MqttError("the broker takes messages too slowly")
 
         async def watch() -> None:

@@ -17,13 +17,14 @@ from spdl_edge.edge.systemd import Watchdog
 from spdl_edge.site import Site
 from spdl_edge.wire import native
 from spdl_edge.wire.station import Output, Station
-from spdl_edge.wire.topics import Topics
+from spdl_edge.wire.topics import InputTopics, Topics
 
 PULSE_S = 0.25  # the longest that the loop sleeps, so that the watchdog is fed
 BATCH_S = 0.002  # the longest run of inputs between two turns of the event loop
 GATHER_S = 0.001  # under load, inputs gather this long rather than each waking the loop
 LOCKSTEP_SOLVE_S = 60.0
 LOCKSTEP_BACKLOG = 1_000
+GAP = ""  # no MQTT topic; in the inbox it marks where messages may have been missed
 
 
 class ControlLoop(ABC):
@@ -32,6 +33,7 @@ class ControlLoop(ABC):
     def __init__(self, site: Site, outlet: Outlet, pool: SolverPool) -> None:
         self.site = site
         self.topics = Topics(site.id)
+        self._inputs = InputTopics(site)
         self.watchdog = Watchdog()
         self.station: Station | None = None
         self._clock = Clock()
@@ -56,6 +58,11 @@ class ControlLoop(ABC):
         self.inbox.put(message)
         self._wake.set()
 
+    def mark_gap(self) -> None:
+        """The connection is lost, and with it any change of a camera's count."""
+        if self._inputs.cameras:
+            self.offer(Input(GAP, b"", time.monotonic()))
+
     def restate(self) -> None:
         """Have the standing commands sent again, as subscribers may have missed them."""
         self._restate_due = self.station is not None
@@ -67,7 +74,14 @@ class ControlLoop(ABC):
             self._outlet.emit(self.station.shut_down(self.now))
 
     def _overloaded(self, dropped: Input) -> None:
-        self._outlet.reject(Rejected("overload", "the input queue is full"), dropped.topic)
+        if dropped.topic == GAP or dropped.topic in self._inputs.cameras:
+            self._forget_counts()
+        if dropped.topic != GAP:
+            self._outlet.reject(Rejected("overload", "the input queue is full"), dropped.topic)
+
+    def _forget_counts(self) -> None:
+        if self.station:
+            self.station.cameras.forget()
 
     async def _idle(self, longest_s: float) -> None:
         self._wake.clear()
@@ -117,7 +131,8 @@ class LiveLoop(ControlLoop):
         super().shut_down()
 
     def _make_inbox(self) -> Inbox:
-        return Inbox(LIVE_LIMIT, self._overloaded, priority=[self.topics.queue])
+        priority = [self.topics.queue, GAP, *self._inputs.cameras]
+        return Inbox(LIVE_LIMIT, self._overloaded, priority)
 
     def _read_clock(self) -> float:
         self.now = self._clock.now()
@@ -126,7 +141,10 @@ class LiveLoop(ControlLoop):
     def _take_inputs(self, station: Station, until: float) -> None:
         while self.inbox and (now := self._clock.now()) < station.deadline:
             self.now, message = now, self.inbox.pop()
-            self._emit(station.receive(message.topic, message.payload, now), message)
+            if message.topic == GAP:
+                self._forget_counts()
+            else:
+                self._emit(station.receive(message.topic, message.payload, now), message)
             if now >= until:
                 break
 
@@ -141,6 +159,10 @@ class LiveLoop(ControlLoop):
 
 class LockstepLoop(ControlLoop):
     """Time stands still between two `in/clock` messages and during a solve, as in a replay."""
+
+    def __init__(self, site: Site, outlet: Outlet, pool: SolverPool) -> None:
+        super().__init__(site, outlet, pool)
+        self._availability: dict[str, Input] = {}  # heard before the first clock
 
     async def run(self) -> None:
         pause_s = time.monotonic()
@@ -177,8 +199,13 @@ class LockstepLoop(ControlLoop):
                 await self._advance(clock.t)
                 self._outlet.emit([], message)
                 self._echo()
+        elif topic == GAP:
+            self._availability.clear()
+            self._forget_counts()
         elif self.station:
             await self._emit(self.station, self.station.receive(topic, payload, self.now), message)
+        elif self._inputs.kind(topic) == "availability":
+            self._availability[topic] = message
         else:
             self._outlet.reject(Rejected("future", "no in/clock has come yet"), topic)
         await self._outlet.link.drain(LOCKSTEP_BACKLOG)
@@ -195,6 +222,8 @@ class LockstepLoop(ControlLoop):
             await self._emit(station, station.tick(when))
             await self._outlet.link.drain(LOCKSTEP_BACKLOG)
         self.now = t
+        while self._availability:
+            await self._take(self._availability.popitem()[1])
 
     async def _emit(
         self, station: Station, outputs: list[Output], cause: Input | None = None

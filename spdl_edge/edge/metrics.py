@@ -22,7 +22,9 @@ COMMAND_KINDS: dict[type, str] = {
     commands.Trajectory: "trajectory",
     commands.Stop: "stop",
     commands.Withdrawal: "withdrawal",
+    commands.SpatFrame: "spat",
 }
+_INPUT_KINDS = ("bsm", "queue", "camera", "availability")
 _QUICK_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1.0)
 _SOLVE_S = (0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0)
 
@@ -33,7 +35,7 @@ class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
-        self.taken = self._counter("messages_taken", "Inputs believed", "kind", ("bsm", "queue"))
+        self.taken = self._counter("messages_taken", "Inputs believed", "kind", _INPUT_KINDS)
         self.rejected = self._counter(
             "messages_rejected", "Inputs not believed", "reason", get_args(RejectReason)
         )

@@ -1,5 +1,6 @@
 """Where the controller's outputs go: the broker, the log and the metrics."""
 
+import math
 import time
 
 import structlog
@@ -9,6 +10,7 @@ from spdl_edge.control.commands import (
     PhaseCommand,
     Rejected,
     SolveRequest,
+    SpatFrame,
     Stop,
     Trajectory,
 )
@@ -18,7 +20,8 @@ from spdl_edge.edge.logs import RateLimit
 from spdl_edge.edge.metrics import COMMAND_KINDS, Metrics
 from spdl_edge.text import printable
 from spdl_edge.wire.native import Publish
-from spdl_edge.wire.station import Output
+from spdl_edge.wire.station import SPAT_HZ, Output
+from spdl_edge.wire.topics import InputTopics
 
 REJECTION_LOG_PERIOD_S = 10.0
 
@@ -26,9 +29,13 @@ log = structlog.get_logger()
 
 
 class Outlet:
-    def __init__(self, link: Link, metrics: Metrics) -> None:
+    def __init__(
+        self, link: Link, metrics: Metrics, inputs: InputTopics, sim_time: bool = False
+    ) -> None:
         self.link = link
         self.metrics = metrics
+        self._inputs = inputs
+        self._spat_keeps_s = math.inf if sim_time else 1 / SPAT_HZ
         self._rejections = RateLimit(REJECTION_LOG_PERIOD_S)
 
     def emit(self, outputs: list[Output], cause: Input | None = None) -> list[SolveRequest]:
@@ -48,7 +55,7 @@ class Outlet:
                     self.metrics.fallbacks.labels(output.reason).inc()
                     log.warning("fallback", reason=output.reason, detail=printable(output.detail))
         if cause and believed:
-            self.metrics.taken.labels(cause.topic.rpartition("/")[2]).inc()
+            self.metrics.taken.labels(self._inputs.kind(cause.topic)).inc()
         return requests
 
     def reject(self, rejected: Rejected, topic: str) -> None:
@@ -63,8 +70,11 @@ class Outlet:
             )
 
     def _publish(self, message: Publish, cause: Input | None) -> None:
-        self.link.publish(message.topic, message.payload)
         command = message.command
+        if isinstance(command, SpatFrame):
+            self.link.publish(message.topic, message.payload, qos=0, keeps_s=self._spat_keeps_s)
+        else:
+            self.link.publish(message.topic, message.payload)
         self.metrics.commands.labels(COMMAND_KINDS[type(command)]).inc()
         if cause and isinstance(command, Trajectory | Stop):
             self.metrics.trajectory_latency_s.observe(time.monotonic() - cause.received_s)

@@ -1,4 +1,4 @@
-"""Writes everything on a site's topics to a trace."""
+"""Writes everything on a site's topics, and on the outside topics that it names, to a trace."""
 
 import asyncio
 
@@ -8,9 +8,10 @@ from spdl_edge.edge.clock import Clock
 from spdl_edge.edge.link import Link
 from spdl_edge.edge.tasks import first_of, running
 from spdl_edge.errors import InputError
+from spdl_edge.site import Site
 from spdl_edge.wire import native
 from spdl_edge.wire.broker import Broker
-from spdl_edge.wire.topics import Topics
+from spdl_edge.wire.topics import InputTopics, Topics
 from spdl_edge.wire.trace import TraceWriter
 
 FLUSH_S = 0.5
@@ -19,17 +20,19 @@ FLUSH_S = 0.5
 class Recorder:
     """Leaves out what a daemon would not have believed, so that the trace replays alike.
 
-    That is retained messages, the status apart, and under simulated time all before the first
-    `in/clock`.
+    That is retained messages, the status and cameras' availability apart, and under simulated
+    time all before the first `in/clock`. Availability waits for that clock.
     """
 
     def __init__(
-        self, topics: Topics, broker: Broker, writer: TraceWriter, sim_time: bool = False
+        self, site: Site, broker: Broker, writer: TraceWriter, sim_time: bool = False
     ) -> None:
-        self.link = Link(broker, topics.prefix + "#", self._on_message)
+        self._inputs = InputTopics(site)
+        self.link = Link(broker, self._inputs.subscriptions(outputs=True), self._on_message)
         self.written = 0
         self.left_out = 0
-        self._topics = topics
+        self._topics = Topics(site.id)
+        self._availability: dict[str, bytes] = {}
         self._writer = writer
         self._clock = None if sim_time else Clock()
         self._sim_t: float | None = None
@@ -48,12 +51,20 @@ class Recorder:
 
     def _on_message(self, message: aiomqtt.Message) -> None:
         topic, payload = message.topic.value, message.payload
-        if self._failure or not topic.startswith(self._topics.prefix):
+        kind = self._inputs.kind(topic)
+        if self._failure or not (kind or topic.startswith(self._topics.prefix)):
             return
-        old = message.retain and topic != self._topics.status
-        if old or (t := self._stamp(topic, payload)) is None:
+        old = message.retain and topic != self._topics.status and kind != "availability"
+        if not old and (t := self._stamp(topic, payload)) is not None:
+            self._write(t, topic, payload)
+            while self._availability:
+                self._write(t, *self._availability.popitem())
+        elif kind == "availability":
+            self._availability[topic] = payload
+        else:
             self.left_out += 1
-            return
+
+    def _write(self, t: float, topic: str, payload: bytes) -> None:
         try:
             self._writer.write(t, topic, payload)
             self.written += 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from spdl_edge.errors import InputError
 from spdl_edge.site import Site
 from spdl_edge.text import printable
-from spdl_edge.wire.topics import Topics
+from spdl_edge.wire.topics import InputTopics, Topics
 from spdl_edge.wire.trace import TraceLine
 
 
@@ -23,12 +23,13 @@ class LineCounts:
 def input_lines(
     lines: Iterable[TraceLine], site: Site, counts: LineCounts | None = None
 ) -> Iterator[TraceLine]:
-    """The lines under the site's `in/`. Raises InputError, saying why, if there is none."""
+    """The lines on the site's input topics. Raises InputError, saying why, if there is none."""
     counts = counts or LineCounts()
     topics = Topics(site.id)
+    inputs, kind = topics.inputs, InputTopics(site).kind
     foreign_topic = None
     for line in lines:
-        if line.topic.startswith(topics.inputs):
+        if line.topic.startswith(inputs) or kind(line.topic):
             if not (counts.messages or counts.clocks):
                 counts.first_t = line.t
             if line.t > counts.last_t:
@@ -62,5 +63,6 @@ def wrong_site(topic: str, site_id: str) -> InputError:
             )
     return InputError(
         f"the trace has nothing under spdl/{site_id}/in/ or out/; "
-        f"its first topic is '{printable(topic)}'"
+        f"its first topic is '{printable(topic)}'. To replay BSMs or counts from such a topic, "
+        "name it in the site file, in [inputs] bsm_topics or in [[cameras]]"
     )

@@ -14,7 +14,9 @@ from contextlib import asynccontextmanager
 import aiomqtt
 import msgspec
 
+from spdl_edge.control.commands import SpatFrame
 from spdl_edge.errors import InputError
+from spdl_edge.replay.spat_time import spat_time
 from spdl_edge.site import Site
 from spdl_edge.text import printable
 from spdl_edge.wire import native
@@ -25,6 +27,7 @@ from spdl_edge.wire.topics import Topics
 from spdl_edge.wire.trace import TraceLine
 
 WINDOW = 200  # unechoed messages; Mosquitto drops what exceeds 1,000 queued for a client
+WINDOW_S = 25.0  # unechoed trace time, each second of which may bring 20 SPaT messages
 MESSAGES_PER_CLOCK = 50
 CLOCK_STEP_S = 1.0  # a quiet spell is crossed in steps, so that its outputs come in no burst
 GREETING_TIMEOUT_S = 5.0
@@ -93,6 +96,7 @@ class RemoteDaemon:
         self._sent = self._echoed = self._since_clock = 0
         self._unechoed: deque[tuple[float, int]] = deque()  # each clock's t, and `_sent` after it
         self._early: list[Publish] = []  # held until the first echo shows whose they are
+        self._spat_uper: bytes | None = None  # held until its JSON twin tells the time
         self.listening = asyncio.create_task(self._listen())
 
     async def feed(self, inputs: Iterable[TraceLine]) -> None:
@@ -131,6 +135,10 @@ class RemoteDaemon:
                 continue
             elif topic == self.topics.clock_echo:
                 self._take_echo(payload)
+            elif topic == self.topics.spat_uper:
+                self._spat_uper = payload
+            elif topic == self.topics.spat_json:
+                self._take_spat(payload)
             else:
                 self._take_command(topic, payload)
 
@@ -162,6 +170,8 @@ class RemoteDaemon:
 
     async def _send_clock(self, t: float) -> None:
         await self._catch_up(WINDOW)
+        while self._unechoed and t - self._unechoed[0][0] > WINDOW_S:
+            await self._catch_up(self._sent - self._unechoed[0][1])
         if self._speed:
             began_t, began_s = self._began
             wait_s = began_s + (t - began_t) / self._speed - time.monotonic()
@@ -239,10 +249,26 @@ class RemoteDaemon:
                 f"unreadable message on {printable(topic)}: {printable(str(error))}"
             ) from error
         if command is not None:
-            deliver = self._on_output if self._echoed else self._early.append
-            deliver(Publish(topic, payload, command))
+            self._deliver(Publish(topic, payload, command))
+
+    def _take_spat(self, payload: bytes) -> None:
+        near_t = self._unechoed[0][0] if self._unechoed else self._clock_t
+        try:
+            frame = SpatFrame(spat_time(payload, near_t))
+        except ValueError as error:
+            raise InputError(
+                f"unreadable message on {self.topics.spat_json}: {printable(str(error))}"
+            ) from error
+        if self._spat_uper is not None:
+            self._deliver(Publish(self.topics.spat_uper, self._spat_uper, frame))
+            self._spat_uper = None
+        self._deliver(Publish(self.topics.spat_json, payload, frame))
+
+    def _deliver(self, output: Publish) -> None:
+        (self._on_output if self._echoed else self._early.append)(output)
 
 
 def _publishable(topic: str) -> bool:
     """Whether MQTT can carry the topic. No topic that the daemon knows fails this."""
-    return topic.isprintable() and len(topic) <= 200 and "+" not in topic and "#" not in topic
+    short = len(topic) <= 4096 and topic.count("/") < 200
+    return short and topic.isprintable() and "+" not in topic and "#" not in topic

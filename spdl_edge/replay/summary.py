@@ -6,6 +6,7 @@ from spdl_edge.control.commands import (
     FellBack,
     PhaseCommand,
     Rejected,
+    SpatFrame,
     Stop,
     Trajectory,
     Unguided,
@@ -33,13 +34,14 @@ class Summary:
         self.lines = LineCounts()
         self.bad_lines = 0
         self.commands = 0
+        self.spat_messages = 0
         self.vehicles = 0
         self.rejected: Counter[str] = Counter()
         self.fallbacks: Counter[str] = Counter()
         self.unguided: dict[str, Counter[str]] = {}  # by reason, then by phase
         self.barriers: Counter[str] = Counter()
         self.answers: Counter[type] = Counter()
-        self.violations: list[Violation] = []  # the first few; lines count the commands
+        self.violations: list[Violation] = []  # the first few; lines count the outputs
         self.audit = Audit(site, self._keep)
         self._site_id = site.id
         self._remote = remote
@@ -60,9 +62,12 @@ class Summary:
             where = f"{output.arm} phase {output.phase}:"
             self.unguided.setdefault(output.reason, Counter())[where] += 1
         elif isinstance(output, Publish):
-            self.commands += 1
             command = output.command
-            self.audit.take(command, self.commands)
+            if isinstance(command, SpatFrame):
+                self.spat_messages += 1
+                return
+            self.commands += 1
+            self.audit.take(command, self.commands + self.spat_messages)
             if isinstance(command, PhaseCommand):
                 if self._last_seq is None or command.seq > self._last_seq:
                     self._last_seq = command.seq

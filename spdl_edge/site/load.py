@@ -10,13 +10,24 @@ from typing import Any, TypeVar
 import msgspec
 
 from spdl_edge.errors import InputError
-from spdl_edge.site import checks, schema
+from spdl_edge.site import checks, schema, sources
 from spdl_edge.text import printable, read_text
 
 T = TypeVar("T", bound=schema.Table)
 
 _MAX_BYTES = 1024 * 1024
-_TABLES = ("site", "zones", "signal", "optimizer", "cav", "inputs", "arms", "phases", "spat")
+_TABLES = (
+    "site",
+    "zones",
+    "signal",
+    "optimizer",
+    "cav",
+    "inputs",
+    "arms",
+    "phases",
+    "spat",
+    "cameras",
+)
 _NAME_RULE = "use up to 64 letters, digits, '_', '.' and '-', starting with a letter or digit"
 
 
@@ -33,7 +44,7 @@ def parse_site(text: str, source: str = "site file") -> schema.Site:
         raise InputError(f"{source}: not valid TOML: {printable(str(error))}") from error
     except InputError as error:
         raise InputError(f"{source}: {printable(str(error), 400)}") from error
-    if found := checks.problems(site):
+    if found := [*checks.problems(site), *sources.problems(site)]:
         raise InputError("\n".join(f"{source}: {problem}" for problem in found))
     return site
 
@@ -58,12 +69,21 @@ def _build(document: dict[str, Any]) -> schema.Site:
         optimizer=table("optimizer", schema.Optimizer),
         inputs=table("inputs", schema.Inputs),
         spat=table("spat", schema.Spat) if "spat" in document else None,
+        cameras=_cameras(document.get("cameras", [])),
         arms={
             _arm_name(name): _convert(raw, schema.Arm, f"arms.{name}")
             for name, raw in _table(document.get("arms", {}), "arms").items()
         },
         phases=dict(sorted(phases.items())),
     )
+
+
+def _cameras(raw: object) -> tuple[schema.Camera, ...]:
+    if not isinstance(raw, list):
+        raise InputError("cameras: write each as a [[cameras]] table, with double brackets")
+    if len(raw) > sources.MAX_CAMERAS:
+        raise InputError(f"cameras: {len(raw)} tables; the limit is {sources.MAX_CAMERAS}")
+    return tuple(_convert(one, schema.Camera, f"cameras[{i}]") for i, one in enumerate(raw))
 
 
 def _phase_number(key: str) -> int:

@@ -13,12 +13,18 @@ Acceleration = Annotated[float, Meta(ge=0.1, le=10)]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
 Flow = Annotated[float, Meta(ge=0, le=20_000)]
+Names = Annotated[tuple[str, ...], Meta(min_length=1, max_length=32)]
 
 Movement = Literal["left", "through", "right"]
 Solver = Literal["exact", "dp"]
 # Whether the left turn leads or lags its ring: ring 1 first, then ring 2.
 Sequence = Literal["lead-lead", "lead-lag", "lag-lead", "lag-lag"]
 SEQUENCES: tuple[Sequence, ...] = get_args(Sequence)
+
+_VEHICLES = {
+    "frigate": ("car", "truck", "bus", "motorcycle"),
+    "axis": ("car", "truck", "bus", "bike", "otherVehicle"),
+}
 
 
 class Table(Struct, frozen=True, forbid_unknown_fields=True):
@@ -161,6 +167,43 @@ class Spat(Table, frozen=True):
     region: Annotated[int, Meta(ge=0, le=65_535)] | None = None
 
 
+class Camera(Table, frozen=True):
+    """Frigate zones, or an Axis occupancy scenario, that see one phase's queue."""
+
+    kind: Literal["frigate", "axis"]
+    phase: PhaseNumber
+    zones: Names | None = None
+    prefix: str | None = None
+    topic: str | None = None
+    objects: Names | None = None
+    availability_topic: str | None = None
+
+    @property
+    def counted_objects(self) -> tuple[str, ...]:
+        return self.objects or _VEHICLES[self.kind]
+
+    @property
+    def count_topics(self) -> tuple[str, ...]:
+        if self.topic:
+            return (self.topic,)
+        zones, objects = self.zones or (), self.counted_objects
+        return tuple(f"{self._prefix}/{zone}/{name}" for zone in zones for name in objects)
+
+    @property
+    def status_topic(self) -> str | None:
+        """Where the camera says whether it is online, if it does."""
+        if self.availability_topic is not None:
+            return self.availability_topic or None
+        if self.kind == "frigate":
+            return f"{self._prefix}/available"
+        device, found, _ = (self.topic or "").partition("/event/")
+        return f"{device}/event/connection" if found else None
+
+    @property
+    def _prefix(self) -> str:
+        return (self.prefix or "frigate").removesuffix("/")
+
+
 class Site(Struct, frozen=True):
     id: str
     zones: Zones
@@ -170,6 +213,7 @@ class Site(Struct, frozen=True):
     optimizer: Optimizer = Optimizer()
     inputs: Inputs = Inputs()
     spat: Spat | None = None
+    cameras: tuple[Camera, ...] = ()
 
     def arm_of(self, phase: int) -> str:
         return next(name for name, arm in self.arms.items() if phase in arm.phases)

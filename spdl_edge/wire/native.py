@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from spdl_edge.control import commands
-from spdl_edge.control.commands import Published, Rejected
+from spdl_edge.control.commands import Published, Rejected, SpatFrame
 from spdl_edge.control.events import QueueReport, Time, VehicleReport
 from spdl_edge.wire.topics import Topics
 
@@ -25,7 +25,7 @@ class Publish(msgspec.Struct, frozen=True):
 
     topic: str
     payload: bytes
-    command: Published
+    command: Published | SpatFrame
 
 
 _VEHICLE = msgspec.json.Decoder(VehicleReport)

@@ -1,6 +1,11 @@
 """A site's MQTT topics."""
 
+from typing import Literal
 from urllib.parse import quote
+
+from spdl_edge.site import Site, filters
+
+InputKind = Literal["bsm", "queue", "clock", "camera", "availability", "unknown"]
 
 
 def escape(vehicle_id: str) -> str:
@@ -20,6 +25,8 @@ class Topics:
         self.signal = self.outputs + "signal"
         self.status = self.outputs + "status"
         self.clock_echo = self.outputs + "clock"
+        self.spat_uper = self.outputs + "spat/uper"
+        self.spat_json = self.outputs + "spat/json"
         self.platoons = self.outputs + "platoon/"
         self.trajectories = self.outputs + "trajectory/"
 
@@ -28,3 +35,37 @@ class Topics:
 
     def trajectory(self, vehicle_id: str) -> str:
         return self.trajectories + escape(vehicle_id)
+
+
+class InputTopics:
+    """Every topic that a site listens to: those under its `in/`, and those its file names."""
+
+    def __init__(self, site: Site) -> None:
+        self._topics = topics = Topics(site.id)
+        self._bsm_filters = site.inputs.bsm_topics
+        self._is_bsm = filters.pattern(self._bsm_filters).fullmatch
+        self.cameras: dict[str, InputKind] = {}
+        for camera in site.cameras:
+            if camera.status_topic:
+                self.cameras[camera.status_topic] = "availability"
+            for topic in camera.count_topics:
+                self.cameras[topic] = "camera"
+        self._named: dict[str, InputKind] = {
+            **self.cameras,
+            topics.bsm: "bsm",
+            topics.queue: "queue",
+            topics.clock: "clock",
+        }
+
+    def kind(self, topic: str) -> InputKind | None:
+        """What the topic carries, or None if it is no input. A named topic beats a filter."""
+        if kind := self._named.get(topic):
+            return kind
+        if self._is_bsm(topic):
+            return "bsm"
+        return "unknown" if topic.startswith(self._topics.inputs) else None
+
+    def subscriptions(self, outputs: bool = False) -> list[str]:
+        """Filters that bring each input once. They may bring other topics too."""
+        own = self._topics.prefix if outputs else self._topics.inputs
+        return filters.disjoint([own + "#", *self._bsm_filters, *self.cameras])

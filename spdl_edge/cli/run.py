@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from spdl_edge.cli.events import DeviceIdOption, TimeZoneOption, event_log_for
 from spdl_edge.cli.options import DEFAULT_BROKER, SiteOption
 from spdl_edge.errors import InputError
 
@@ -31,14 +32,23 @@ def run(
         bool, typer.Option("--sim-time", help="Take the time from in/clock messages.")
     ] = False,
     log_level: Annotated[LogLevel, typer.Option(help="The least to log.")] = LogLevel.info,
+    event_log: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Log controller events here, a file a day.")
+    ] = None,
+    event_log_days: Annotated[
+        int, typer.Option(metavar="N", min=1, help="How many of those files to keep.")
+    ] = 31,
+    device_id: DeviceIdOption = None,
+    time_zone: TimeZoneOption = None,
 ) -> None:
     """Control an intersection through an MQTT broker, until SIGTERM or Ctrl-C."""
     import asyncio
-    from contextlib import nullcontext
+    from contextlib import ExitStack, nullcontext
 
     import structlog
 
     from spdl_edge.edge.daemon import Daemon
+    from spdl_edge.edge.event_files import EventFiles
     from spdl_edge.edge.http import parse_address
     from spdl_edge.edge.logs import json_logs
     from spdl_edge.edge.state import hold_state_dir
@@ -48,9 +58,15 @@ def run(
 
     intersection = load_site(site)
     broker_address, http_address = parse_broker(broker), parse_address(http)
+    events = event_log_for(intersection, device_id, time_zone)
 
     async def serve() -> None:
-        await Daemon(intersection, broker_address, sim_time).run(stop_on_signals(), http_address)
+        daemon = Daemon(intersection, broker_address, sim_time)
+        with ExitStack() as stack:
+            if event_log:
+                files = stack.enter_context(EventFiles(events, event_log, event_log_days))
+                daemon.outlet.listeners.append(files.take)
+            await daemon.run(stop_on_signals(), http_address)
 
     with hold_state_dir(state_dir) if state_dir else nullcontext(), json_logs(log_level):
         try:

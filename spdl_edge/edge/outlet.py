@@ -2,12 +2,14 @@
 
 import math
 import time
+from collections.abc import Callable
 
 import structlog
 
 from spdl_edge.control.commands import (
     FellBack,
     PhaseCommand,
+    Published,
     Rejected,
     SolveRequest,
     SpatFrame,
@@ -34,6 +36,7 @@ class Outlet:
     ) -> None:
         self.link = link
         self.metrics = metrics
+        self.listeners: list[Callable[[Published], None]] = []  # must neither block nor raise
         self._inputs = inputs
         self._spat_keeps_s = math.inf if sim_time else 1 / SPAT_HZ
         self._rejections = RateLimit(REJECTION_LOG_PERIOD_S)
@@ -75,6 +78,8 @@ class Outlet:
             self.link.publish(message.topic, message.payload, qos=0, keeps_s=self._spat_keeps_s)
         else:
             self.link.publish(message.topic, message.payload)
+        for listener in self.listeners:
+            listener(command)
         self.metrics.commands.labels(COMMAND_KINDS[type(command)]).inc()
         if cause and isinstance(command, Trajectory | Stop):
             self.metrics.trajectory_latency_s.observe(time.monotonic() - cause.received_s)

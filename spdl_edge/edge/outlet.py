@@ -78,8 +78,8 @@ class Outlet:
             self.link.publish(message.topic, message.payload, qos=0, keeps_s=self._spat_keeps_s)
         else:
             self.link.publish(message.topic, message.payload)
-        for listener in self.listeners:
-            listener(command)
+            for listener in self.listeners:
+                listener(command)
         self.metrics.commands.labels(COMMAND_KINDS[type(command)]).inc()
         if cause and isinstance(command, Trajectory | Stop):
             self.metrics.trajectory_latency_s.observe(time.monotonic() - cause.received_s)

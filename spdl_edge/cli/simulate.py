@@ -1,5 +1,6 @@
 """`spdl-edge simulate`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -26,7 +27,7 @@ def simulate(
         _option(
             "--demand-factor",
             "X",
-            "Scales the paper's Table 2 (default 2.25), or --volumes (default 1).",
+            "Scales the paper's Table 2 (default 2.25), or --volumes or --counts (default 1).",
         ),
     ] = None,
     seed: Annotated[int, _option("--seed", "N", "The same seed gives the same arrivals.")] = 1,
@@ -48,9 +49,24 @@ def simulate(
     volumes: Annotated[
         Path | None, _option("--volumes", "FILE", "CSV: arm, movement, from_s, flow_vph.")
     ] = None,
+    counts: Annotated[
+        Path | None, _option("--counts", "FILE", "A turning-movement count, as CSV or xlsx.")
+    ] = None,
+    intersection: Annotated[
+        str | None, _option("--intersection", "ID", "Which of the count's intersections.")
+    ] = None,
+    date: Annotated[str | None, _option("--date", "DATE", "Which of the count's days.")] = None,
+    start: Annotated[
+        str | None, _option("--from", "HH:MM", "Where in the count measuring starts.")
+    ] = None,
+    end: Annotated[str | None, _option("--to", "HH:MM", "Where in the count it ends.")] = None,
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "Which of the count's sheets.")] = None,
     duration_s: Annotated[
-        float, _option("--duration", "S", "Of demand, warm-up included.")
-    ] = 1000.0,
+        float | None,
+        _option(
+            "--duration", "S", "Of demand, warm-up included. Default: 1000, or as the count lasts."
+        ),
+    ] = None,
     warm_up_s: Annotated[
         float, _option("--warm-up", "S", "Vehicles due before this are not measured.")
     ] = 120.0,
@@ -81,7 +97,8 @@ def simulate(
     from msgspec.structs import replace
 
     from spdl_edge.cli.simulate_view import render
-    from spdl_edge.sim.checks import check_scenario, require_sumo
+    from spdl_edge.sim.checks import MAX_DURATION_S, check_scenario, require_sumo
+    from spdl_edge.sim.counts import Choice, read_counts
     from spdl_edge.sim.scenario import SPDL, Demand, Imperfections, Scenario
     from spdl_edge.sim.volumes import read_volumes
     from spdl_edge.site import load_site
@@ -91,11 +108,25 @@ def simulate(
         raise InputError(
             f"{controller} uses no messages, so --out and --broker are only for {', '.join(SPDL)}"
         )
+    choice = Choice(intersection, date, start, end, sheet)
+    if counts and volumes:
+        raise InputError("--counts and --volumes both give the demand; use one")
+    if not counts and choice != Choice():
+        raise InputError("--intersection, --date, --from, --to and --sheet are for --counts")
     site = load_site(site_file)
     if reaction_s is not None:
         site = replace(site, cav=replace(site.cav, reaction_s=reaction_s))
     listed = read_volumes(volumes, site) if volumes else ()
-    for source in (site_file, volumes):
+    if counts:
+        counted = read_counts(counts, site, choice, warm_up_s=warm_up_s, duration_s=duration_s)
+        listed, duration_s = counted.volumes, counted.duration_s
+        print(*counted.notes, sep="\n  ", file=sys.stderr, flush=True)
+        if duration_s > MAX_DURATION_S:
+            raise InputError(
+                "the window and its warm-up are over the limit of 24 hours; "
+                "choose a shorter window with --from and --to"
+            )
+    for source in (site_file, volumes, counts):
         if out and source and _same_file(out, source):
             raise InputError(f"--out would overwrite {source}; give it another name")
     if factor is None:
@@ -105,7 +136,7 @@ def simulate(
         demand=Demand(factor, arrivals, cav_share, left_share, listed),
         imperfections=Imperfections(loss, latency_s, range_m, camera_noise, ignoring),
         seed=seed,
-        duration_s=duration_s,
+        duration_s=Scenario().duration_s if duration_s is None else duration_s,
         warm_up_s=warm_up_s,
         step_s=step_s,
         lanes=lanes,

@@ -1,0 +1,127 @@
+"""What count files call approaches, turns and columns."""
+
+import re
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from spdl_edge.text import printable
+
+Turn = Literal["left", "through", "right", "U-turn"]
+Sense = Literal["travel", "leg"]  # whether a bare "North" is where traffic goes, or comes from
+
+_POINTS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
+_WORDS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
+_POINT = "((?:north|south) ?(?:east|west)|north|south|east|west|[ns][ew]|[nsew])"
+_BOUND = re.compile(rf"\b{_POINT} ?(?:bound|bnd|bd|b)\b")
+_LEG = re.compile(rf"\bfrom ?(?:the )?{_POINT}\b|\b{_POINT} ?(?:leg|approach|arm)\b")
+_TURNS: dict[Turn, str] = {
+    "left": r"(?:hard |bear |slight )?(?:left|lt|l)(?: ?turns?)? ?2?",
+    "through": r"through|thru|thr|th|t|straight(?: ahead| through)?|ahead",
+    "right": r"(?:hard |bear |slight )?(?:right|rt|r)(?: ?turns?)?(?: on red| ?2)?|rtor",
+    "U-turn": r"u ?turns?|ut|u",
+}
+_TURN = "|".join(_TURNS.values())
+_MOVEMENT = re.compile(rf"(.+?) ?({_TURN})(?: (?:count|volume|vol|veh|vehicles))?")
+_TOTAL = re.compile(r"%|\b(sub ?)?(totals?|tot|sum|all|percent\w*|phf|peak|average|mean|app)\b")
+_ON_FOOT = re.compile(r"\b([nsew]b)?(peds?|pedestrians?|bikes?|bicycles?|cyclists?|crosswalk)\b")
+_ROLES = {
+    "time": r"((start|starting|begin|beginning|bin|interval|period|local|date) ?)*"
+    r"(time( ?stamp| of day)?|start(ing)?|begin(ning)?|interval|period|bin|from|hour)"
+    r"( ?(start(ing)?|begin(ning)?|period|interval|bin|local|hh ?mm))?",
+    "end": r"((time|interval|period|bin|hour) ?)?(end(ing)?|to)( ?time)?",
+    "date": r"((start|count|study|survey) ?)?date( of count)?|day",
+    "intersection": r"int ?id|(intersection|site|location|signal|node|junction|study)"
+    r" ?(id|name|no|number|code)?",
+    "approach": r"approach|arm|approach name",
+    "travel": r"((travel|approach) )?(direction|dir)( of travel)?|bound",
+    "leg": r"(entry )?leg",
+    "turn": r"(turn(ing)? )?movement( type)?|turn|mvmt",
+    "count": r"((vehicle|veh|total) )?(counts?|volumes?|vol|vehicles|veh)",
+    "class": r"(vehicle )?(class(ification)?|type)|mode",
+    "lane": r"lane( id| no| number)?|detector",
+}
+
+
+class Move(NamedTuple):
+    heading_deg: int  # of travel toward the stop line
+    turn: Turn
+
+    def __str__(self) -> str:
+        return f"{bound(self.heading_deg)} {self.turn}"
+
+
+def bound(heading_deg: int) -> str:
+    return f"{_WORDS[heading_deg // 45]}bound"
+
+
+def plain(cell: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+|%", cell[:200].lower()))
+
+
+@lru_cache(maxsize=4096)
+def role(cell: str) -> str | None:
+    text = plain(re.sub(r"\(.{0,30}\)", "", cell[:200]))
+    return next((name for name, pattern in _ROLES.items() if re.fullmatch(pattern, text)), None)
+
+
+@lru_cache(maxsize=4096)
+def turn(cell: str) -> Turn | None:
+    text = plain(cell)
+    return next((name for name, pattern in _TURNS.items() if re.fullmatch(pattern, text)), None)
+
+
+@lru_cache(maxsize=4096)
+def heading(cell: str, sense: Sense | None = None) -> int | None:
+    """The heading of an approach's traffic. A bare compass point needs its `sense`."""
+    text = plain(cell)
+    if found := _BOUND.search(text):
+        return _degrees(found[1])
+    if found := _LEG.search(text):
+        return (_degrees(found[1] or found[2]) + 180) % 360
+    if sense and re.fullmatch(_POINT, text):
+        return (_degrees(text) + (180 if sense == "leg" else 0)) % 360
+    return None
+
+
+@lru_cache(maxsize=4096)
+def move(cell: str) -> Move | None:
+    """An approach and a turn in one name: NBL, NEL, SB Thru, From South Left."""
+    found = _MOVEMENT.fullmatch(plain(cell))
+    if not found or is_total(cell) or on_foot(cell):
+        return None
+    diagonal = found[1] in _POINTS[1::2] and len(found[2]) <= 2  # UTDF writes these with no B
+    degrees, way = heading(found[1], "travel" if diagonal else None), turn(found[2])
+    ends_well = re.search(r"(b|bd|bnd|bound|north|south|east|west|leg|approach|arm)$", found[1])
+    return Move(degrees, way) if degrees is not None and way and (diagonal or ends_well) else None
+
+
+def no_approach(cell: str) -> ValueError:
+    if heading(cell, "travel") is not None:
+        return ValueError(
+            f"approach '{printable(cell)}' is ambiguous: traffic may come from there or head "
+            "there; write it like 'Northbound' or 'From South'"
+        )
+    return ValueError(
+        f"'{printable(cell)}' is not an approach such as 'Northbound', 'NB' or 'From South'"
+    )
+
+
+@lru_cache(maxsize=4096)
+def is_total(cell: str) -> bool:
+    return bool(_TOTAL.search(plain(cell)))
+
+
+@lru_cache(maxsize=4096)
+def on_foot(cell: str) -> bool:
+    """Pedestrians and cyclists."""
+    return bool(_ON_FOOT.search(plain(cell)))
+
+
+def listed(items: list[str], most: int = 12) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(printable(item, 80) for item in items[:most]) + more
+
+
+def _degrees(point: str) -> int:
+    point = point.replace(" ", "")
+    return 45 * (_POINTS if point in _POINTS else _WORDS).index(point)

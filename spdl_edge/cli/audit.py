@@ -17,6 +17,7 @@ def audit(
     from spdl_edge.replay.audit import audit_lines
     from spdl_edge.replay.violations import Violation
     from spdl_edge.site import load_site
+    from spdl_edge.wire.topics import Topics
     from spdl_edge.wire.trace import read_numbered
 
     site = load_site(site_file)
@@ -26,7 +27,14 @@ def audit(
             reading.clear()
             print(violation)
 
-        result = audit_lines(read_numbered(trace, reading.bad_line, reading.progress), site, show)
+        lines = read_numbered(
+            trace,
+            reading.bad_line,
+            reading.progress,
+            bsm_topic=Topics(site.id).bsm,
+            on_note=reading.note,
+        )
+        result = audit_lines(lines, site, show)
     print(
         f"Checked {result.barriers:,} out/phase, {result.signals:,} out/signal and "
         f"{result.vehicle_commands:,} out/trajectory messages."

@@ -34,6 +34,9 @@ class Reading:
         elif self.bad_lines == SHOWN_BAD_LINES + 1:
             self.say(f"{self._name}: further bad lines are only counted")
 
+    def note(self, text: str) -> None:
+        self.say(f"{self._name}: {text}")
+
     def progress(self, done_bytes: int, size_bytes: int) -> None:
         self._read = f"{done_bytes / size_bytes:.0%}" if size_bytes else f"{done_bytes:,} bytes"
         self.show()

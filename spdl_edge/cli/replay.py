@@ -14,7 +14,7 @@ from spdl_edge.errors import InputError
 
 
 def replay(
-    trace: Annotated[Path, typer.Argument(help="The trace: JSON Lines, gzipped or not.")],
+    trace: Annotated[Path, typer.Argument(help="A trace, mosquitto_sub output or a BSM log.")],
     site_file: SiteOption,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the commands here, as a trace.")
@@ -35,6 +35,7 @@ def replay(
     from spdl_edge.site import load_site
     from spdl_edge.wire.native import Publish
     from spdl_edge.wire.station import Output
+    from spdl_edge.wire.topics import Topics
     from spdl_edge.wire.trace import TraceWriter, read_trace
 
     _check_options((trace, site_file), out, broker, speed)
@@ -43,7 +44,13 @@ def replay(
     began_s = time.monotonic()
     with ExitStack() as stack:
         reading = stack.enter_context(Reading(trace))
-        lines = read_trace(trace, reading.bad_line, reading.progress)
+        lines = read_trace(
+            trace,
+            reading.bad_line,
+            reading.progress,
+            bsm_topic=Topics(site.id).bsm,
+            on_note=reading.note,
+        )
         inputs = input_lines(lines, site, summary.lines)
         first = next(inputs)
         writer: TraceWriter | None = None

@@ -5,7 +5,7 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
@@ -25,43 +25,82 @@ _CHUNK_BYTES = 128 * 1024
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
-def read_lines(
-    path: Path, on_bad_line: OnBadLine, on_progress: OnProgress | None = None
+class DamageError(Exception):
+    """A file cannot be read past this point. What came before it is good."""
+
+
+class Rewindable:
+    """Chunks whose start can be looked at before they are read, even from a pipe."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = chunks
+        self._seen: list[bytes] = []
+        self._damage: DamageError | None = None
+
+    def peek(self, limit_bytes: int) -> Iterator[bytes]:
+        yield from self._seen
+        size = sum(map(len, self._seen))
+        try:
+            while size < limit_bytes and (chunk := next(self._chunks, None)) is not None:
+                self._seen.append(chunk)
+                size += len(chunk)
+                yield chunk
+        except DamageError as error:
+            self._damage = error
+
+    def read(self) -> Iterator[bytes]:
+        yield from self._seen
+        if self._damage:
+            raise self._damage
+        yield from self._chunks
+
+
+def split_lines(
+    chunks: Iterable[bytes], on_bad_line: OnBadLine, *, verbatim: bool = False
 ) -> Iterator[tuple[int, bytes]]:
-    """Each line that is not blank, with its number, as UTF-8."""
+    """Each line that is not blank, with its number; `verbatim` keeps blank lines and line ends."""
     too_long = f"longer than the limit of {MAX_LINE_BYTES:,} bytes"
     number = 0
     rest = b""
     overflowed = after_cr = False
     try:
-        for chunk in _as_utf8(_chunks(path, on_progress)):
+        for chunk in chunks:
             if after_cr:
                 chunk = chunk.removeprefix(b"\n")
-            after_cr = chunk.endswith(b"\r")
+            after_cr = not verbatim and chunk.endswith(b"\r")
             if not chunk:
                 continue
-            lines = (rest + chunk).splitlines()
+            lines = (rest + chunk).splitlines(verbatim)
             rest = b"" if after_cr or chunk.endswith(b"\n") else lines.pop()
             for line in lines:
                 number += 1
                 if overflowed or len(line) > MAX_LINE_BYTES:
                     overflowed = False
                     on_bad_line(number, too_long)
-                elif line and not line.isspace():
+                elif (line and not line.isspace()) or verbatim:
                     yield number, line
             if len(rest) > MAX_LINE_BYTES:
                 overflowed, rest = True, b""
-    except EOFError:
-        on_bad_line(number + 1, "the gzip file is cut off here")
-    except (zlib.error, gzip.BadGzipFile) as error:
-        on_bad_line(number + 1, f"the gzip file is damaged, and unreadable from here ({error})")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
+    except DamageError as error:
+        on_bad_line(number + 1, str(error))
     else:
         if overflowed:
             on_bad_line(number + 1, too_long)
         elif rest.strip():
             yield number + 1, rest
+
+
+def read_chunks(path: Path, on_progress: OnProgress | None = None) -> Iterator[bytes]:
+    """The file's bytes, unzipped. Raises DamageError at a cut, and InputError past a limit."""
+    try:
+        yield from _chunks(path, on_progress)
+    except EOFError as error:
+        raise DamageError("the gzip file is cut off here") from error
+    except (zlib.error, gzip.BadGzipFile) as error:
+        cause = f"the gzip file is damaged, and unreadable from here ({error})"
+        raise DamageError(cause) from error
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from error
 
 
 def _chunks(path: Path, on_progress: OnProgress | None) -> Iterator[bytes]:
@@ -84,7 +123,7 @@ def _chunks(path: Path, on_progress: OnProgress | None) -> Iterator[bytes]:
             yield chunk
 
 
-def _as_utf8(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def as_utf8(chunks: Iterator[bytes]) -> Iterator[bytes]:
     head = next(chunks, b"")
     encoding = encoding_of(head)
     if encoding == "utf-8-sig":

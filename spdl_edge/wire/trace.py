@@ -1,6 +1,5 @@
 """Traces: MQTT messages as JSON Lines, in order of receipt."""
 
-import codecs
 import gzip
 import io
 import math
@@ -12,10 +11,21 @@ from typing import Self
 
 import msgspec
 
-from spdl_edge.control.events import Time
 from spdl_edge.errors import InputError
-from spdl_edge.wire.lines import OnBadLine, OnProgress, read_lines
+from spdl_edge.wire.lines import OnBadLine, OnProgress
 from spdl_edge.wire.native import MAX_MESSAGE_BYTES
+from spdl_edge.wire.recordings.forms import read_numbered
+from spdl_edge.wire.recordings.line import JsonLine, Numbered, OnNote, TraceLine, parse_line
+
+__all__ = [
+    "Numbered",
+    "TraceLine",
+    "TraceWriter",
+    "format_line",
+    "parse_line",
+    "read_numbered",
+    "read_trace",
+]
 
 # A line is wild if it is this far ahead of most of the next few lines, or this far behind the
 # clock. The first and last lines have neighbours on one side only, and get a wider allowance.
@@ -24,65 +34,24 @@ MAX_BEHIND_S = 60.0
 MAX_END_GAP_S = 3600.0
 _LOOK_AHEAD_LINES = 3
 
-
-class TraceLine(msgspec.Struct, frozen=True, gc=False):
-    t: float
-    topic: str
-    payload: bytes
-
-
-Numbered = tuple[int, TraceLine]
-
-
-class _JsonLine(msgspec.Struct, omit_defaults=True, gc=False):
-    t: Time
-    topic: str
-    payload: msgspec.Raw = msgspec.Raw()
-    payload_hex: str | None = None
-
-
-_LINE = msgspec.json.Decoder(_JsonLine)
 _ANY_JSON = msgspec.json.Decoder(msgspec.Raw)
 
 
 def read_trace(
-    path: Path, on_bad_line: OnBadLine, on_progress: OnProgress | None = None
+    path: Path,
+    on_bad_line: OnBadLine,
+    on_progress: OnProgress | None = None,
+    *,
+    bsm_topic: str | None = None,
+    on_note: OnNote | None = None,
 ) -> Iterator[TraceLine]:
-    """Stream a trace. A bad line goes to `on_bad_line(number, cause)` and is skipped.
+    """Stream a recording in any form. A bad line goes to `on_bad_line(number, cause)`.
 
     `t` may step back a little; a clock that follows the lines should then stay where it is.
+    A bare BSM log names no topic: its messages get `bsm_topic`, and without one it is refused.
     """
-    return _without_wild_times(read_numbered(path, on_bad_line, on_progress), on_bad_line)
-
-
-def read_numbered(
-    path: Path, on_bad_line: OnBadLine, on_progress: OnProgress | None = None
-) -> Iterator[Numbered]:
-    """Every readable line, whatever its `t`, with its number in the file."""
-    for number, text in read_lines(path, on_bad_line, on_progress):
-        try:
-            line = parse_line(text)
-        except ValueError as error:
-            on_bad_line(number, str(error))
-        else:
-            yield number, line
-
-
-def parse_line(text: bytes) -> TraceLine:
-    """Raises ValueError with the cause."""
-    try:
-        # Files that were joined end to end have a byte-order mark at each seam.
-        line = _LINE.decode(text.removeprefix(codecs.BOM_UTF8))
-    except (msgspec.DecodeError, RecursionError) as error:
-        raise ValueError(str(error).replace("Input data was truncated", "cut off")) from error
-    if line.payload_hex is not None:
-        try:
-            return TraceLine(line.t, line.topic, bytes.fromhex(line.payload_hex))
-        except ValueError as error:
-            raise ValueError("payload_hex is not pairs of hex digits") from error
-    if not line.payload:
-        raise ValueError("needs payload or payload_hex")
-    return TraceLine(line.t, line.topic, bytes(line.payload))
+    lines = read_numbered(path, on_bad_line, on_progress, bsm_topic=bsm_topic, on_note=on_note)
+    return _without_wild_times(lines, on_bad_line)
 
 
 def _without_wild_times(lines: Iterator[Numbered], on_bad_line: OnBadLine) -> Iterator[TraceLine]:
@@ -119,9 +88,9 @@ def format_line(t: float, topic: str, payload: bytes) -> bytes:
     if _fits_as_json(payload):
         # In valid JSON a line end can only be white space.
         flat = payload.strip().replace(b"\n", b" ").replace(b"\r", b" ")
-        line = _JsonLine(float(t), topic, msgspec.Raw(flat))
+        line = JsonLine(float(t), topic, msgspec.Raw(flat))
     else:
-        line = _JsonLine(float(t), topic, payload_hex=payload.hex())
+        line = JsonLine(float(t), topic, payload_hex=payload.hex())
     return msgspec.json.encode(line) + b"\n"
 
 

@@ -66,7 +66,7 @@ def disjoint(filters: Iterable[str]) -> list[str]:
 
 
 def _covering(first: str, second: str) -> str:
-    levels = []
+    levels: list[str] = []
     for a, b in zip_longest(first.split("/"), second.split("/")):
         if "#" in (a, b):
             return "/".join([*levels, "#"])

@@ -77,7 +77,8 @@ def test_the_128_frames_equal_their_published_values():
         assert found.lat == int(core.findtext("lat")) / 1e7
         assert found.lon == int(core.findtext("long")) / 1e7
         assert found.speed_mps == pytest.approx(int(core.findtext("speed")) * 0.02)
-        assert found.heading_deg == pytest.approx(int(core.findtext("heading")) * 0.0125)
+        heading = int(core.findtext("heading"))
+        assert found.heading_deg == (None if heading == 28_800 else pytest.approx(heading * 0.0125))
         at = end
     assert (len(cores), at) == (128, len(data))
 

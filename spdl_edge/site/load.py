@@ -83,7 +83,17 @@ def _cameras(raw: object) -> tuple[schema.Camera, ...]:
         raise InputError("cameras: write each as a [[cameras]] table, with double brackets")
     if len(raw) > sources.MAX_CAMERAS:
         raise InputError(f"cameras: {len(raw)} tables; the limit is {sources.MAX_CAMERAS}")
-    return tuple(_convert(one, schema.Camera, f"cameras[{i}]") for i, one in enumerate(raw))
+    return tuple(_camera(one, f"cameras[{index}]") for index, one in enumerate(raw))
+
+
+def _camera(raw: object, where: str) -> schema.Camera:
+    values = _table(raw, where)
+    if "kind" in values:
+        kind = str(values["kind"]).lower()
+        if kind not in ("frigate", "axis"):
+            raise InputError(f'{where}.kind: use "frigate" or "axis" (found {values["kind"]!r})')
+        values = values | {"kind": kind}
+    return _convert(values, schema.Camera, where)
 
 
 def _phase_number(key: str) -> int:

@@ -42,19 +42,13 @@ async def test_a_frozen_broker_is_given_up_and_rejoined(broker, monkeypatch):
     assert (link.connections, link.discarded) == (2, 1)
 
 
-async def _late_and_fresh(broker):
+async def test_a_message_that_waited_too_long_is_discarded(broker):
     heard = []
-    link = Link(
-        parse_broker(broker.url), ["a/#", "b"], lambda message: heard.append(message.payload)
-    )
-    async with running(link.run(), asyncio.Event()), asyncio.timeout(10):
-        await link.connected.wait()
+    link = Link(parse_broker(broker.url), ["a/#", "b"], heard.append)
+    async with running(link.run(), asyncio.Event()):
+        await until(link.connected.is_set)
         link.publish("a/1", b"late", qos=0, keeps_s=-1)
         link.publish("b", b"fresh", qos=0, keeps_s=60)
-        while not heard:
-            await asyncio.sleep(0.01)
-    return heard, link.discarded
-
-
-def test_a_message_that_waited_too_long_is_discarded(broker):
-    assert asyncio.run(_late_and_fresh(broker)) == ([b"fresh"], 1)
+        await until(lambda: heard)
+    assert [message.payload for message in heard] == [b"fresh"]
+    assert link.discarded == 1

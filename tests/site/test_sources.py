@@ -9,7 +9,7 @@ from spdl_edge.site import filters, parse_site
 from tests.field_site import site_text
 
 FRIGATE = '[[cameras]]\nkind = "frigate"\nphase = 2\n'
-AXIS = '[[cameras]]\nkind = "axis"\nphase = 2\n'
+AXIS = '[[cameras]]\nkind = "Axis"\nphase = 2\n'
 BSM = "[inputs]\nbsm_topics = "
 
 
@@ -25,6 +25,7 @@ BSM = "[inputs]\nbsm_topics = "
         (BSM + '["$share/g/rsu"]', "shared subscription"),
         (BSM + f'["{"a" * 300}"]', "the limit is 256"),
         ("[cameras]", "cameras: write each as a [[cameras]] table"),
+        ('[[cameras]]\nkind = "onvif"', 'cameras[0].kind: use "frigate" or "axis"'),
         (FRIGATE, "cameras[0].zones: missing"),
         (FRIGATE + 'zone = ["a"]', "cameras[0].zone: unknown key; did you mean zones?"),
         (FRIGATE + 'zones = ["a/b"]', "cameras[0].zones: 'a/b' is not a name"),

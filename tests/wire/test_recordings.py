@@ -233,3 +233,8 @@ def test_a_mutated_recording_is_read_or_refused(read, data):
         except InputError:
             continue
         assert all(0 <= line.t <= 1e11 for line in lines)
+
+
+def test_spaces_at_the_ends_of_hex_lines_change_nothing(read):
+    data = timed(b"7b7d", b"", b"3132")
+    assert read(data.replace(b"\n", b"  \n")) == read(data)

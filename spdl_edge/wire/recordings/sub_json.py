@@ -19,7 +19,7 @@ class _Line(msgspec.Struct, gc=False):
     payloadlen: int | None = None
 
 
-_LINE = msgspec.json.Decoder(_Line)
+_LINE = msgspec.json.Decoder(_Line, strict=False)
 _TEXT = msgspec.json.Decoder(str)
 
 

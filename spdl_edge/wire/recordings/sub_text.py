@@ -70,7 +70,7 @@ def _parse(message: _Message, in_hex: bool) -> TraceLine:
     else:
         topic, _, payload = message.rest.partition(message.gap)
     try:
-        return TraceLine(stamps.parse(message.stamp), topic.decode(), payload)
+        return TraceLine(stamps.parse(message.stamp), topic.rstrip().decode(), payload)
     except UnicodeDecodeError:
         raise ValueError("the topic is not UTF-8") from None
 

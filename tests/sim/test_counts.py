@@ -123,6 +123,8 @@ def test_every_layout_reads_the_same_however_it_was_saved(read, layout, save):
         WIDE.replace("16:", "Mon 13-May-24 16:"),
         WIDE.replace("16:15", "16:30").replace("16:00", "16:15").replace("time", "End time"),
         UTDF.replace("5/13/2024", "03/04/2024"),
+        "time,approach,L,T,R\n16:00,NB,5,20,\n,EB,,100,\n,Total,5,120,\n"
+        "16:15,NB,6,25,\n16:15,EB,,110,3\n",
         LONG.replace("approach", "leg").replace("NB", "S").replace("EB", "W"),
         LONG.replace("16:00,NB,through", ",,through"),
         LONG + "16:15,EB,peds,40\nTotal,,,309\n",
@@ -169,6 +171,17 @@ def test_no_data_is_not_zero_and_gaps_are_reported(read):
     assert "No data, so not simulated: northbound right" in notes
 
 
+def test_what_was_passed_over_or_taken_for_thousands_is_reported(read):
+    counted = read('time,NBT\nearly,7\n6:00,*\n7:00,"1,200"\n8:00,900\n9:00,\n')
+    assert northbound(counted) == [(0, 1200), (3600, 900)]
+    assert {
+        "Passed over, having numbers but no time: line 2",
+        "Read as thousands: 1,200",
+        "No data for 06:00-07:00, so the window starts later",
+        "No data for 09:00-10:00, so the window ends earlier",
+    } <= set(counted.notes)
+
+
 def test_arms_are_found_by_heading_and_what_they_cannot_carry_is_reported(read):
     arms = {
         "eastbound": replace(SITE.arms["northbound"], heading_deg=325, left_phase=None),
@@ -201,7 +214,7 @@ def test_arms_are_found_by_heading_and_what_they_cannot_carry_is_reported(read):
         (WIDE + "16:75,1,1,1,1", {}, "line 4: '16:75' is not a time"),
         (WIDE + "16:35,1,1,1,1", {}, "line 4: 16:35 follows 16:15"),
         (WIDE + "16:30,1,-1,1,1", {}, "line 4: northbound through must be a number"),
-        (WIDE + '16:30,1,"1,200",1,1', {}, "1,200 is ambiguous"),
+        (WIDE + '16:30,1.5,"1,200",1,1', {}, "1,200 is ambiguous"),
         (WIDE + "16:30,1,1,200,1,1", {}, "6 values, but the header has 5 columns"),
         (WIDE.replace("NBL", "NBT"), {}, "line 1: two columns hold northbound through"),
         (LONG.replace("NB", "North"), {}, "line 2: approach 'North' is ambiguous"),

@@ -59,6 +59,10 @@ def read_counts(
         volumes, notes = _volumes(series, site, window, warm_up_s)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from error
+    if choice.start is None and window[0] > series.day[0]:
+        notes.append(f"No data for {span(series.day[0], window[0])}, so the window starts later")
+    if choice.end is None and duration_s is None and window[1] < series.day[1]:
+        notes.append(f"No data for {span(window[1], series.day[1])}, so the window ends earlier")
     about = [series.label, span(*window), f"{series.interval_s / 60:g}-minute intervals"]
     title = f"Counts from {printable(str(path))}: {', '.join(filter(None, about))}"
     length_s = warm_up_s + window[1] - window[0]

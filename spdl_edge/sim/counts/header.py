@@ -8,6 +8,7 @@ from spdl_edge.sim.counts.table import Row
 from spdl_edge.text import printable
 
 MAX_ROWS_ABOVE = 3  # how far the approaches may be above the turns
+APPROACH_ROLES = ("travel", "approach", "leg")
 
 
 @dataclass
@@ -17,6 +18,7 @@ class Header:
     moves: dict[int, Move] = field(default_factory=dict)  # empty in a long table
     unread: dict[int, str] = field(default_factory=dict)  # other columns, less totals
     hours: bool = False  # whether a bare 7 is 07:00
+    by_row: bool = False  # each row names its approach, and `moves` gives only the turns
 
 
 def is_header(cells: list[str]) -> bool:
@@ -36,7 +38,9 @@ def read_header(row: Row, above: list[Row]) -> Header:
     """Raises a ValueError if the columns cannot be told apart."""
     header = Header(len(row.cells))
     turns = any(map(names.turn, row.cells)) and not any(map(names.move, row.cells))
-    upper, sense = _approaches(above) if turns else (Row("", 0, []), None)
+    roles = set(map(names.role, row.cells))
+    header.by_row = turns and not roles.isdisjoint(APPROACH_ROLES) and len(roles - {None}) > 1
+    upper, sense = _approaches(above) if turns and not header.by_row else (Row("", 0, []), None)
     header.width = max(header.width, len(upper.cells))
     approach, seen = "", set()
     for column in range(header.width):
@@ -45,7 +49,9 @@ def read_header(row: Row, above: list[Row]) -> Header:
         approach = over if over and not names.role(over) else approach
         move = names.move(cell)
         if turns and (way := names.turn(cell)):
-            if names.is_total(approach) or names.on_foot(approach):
+            if header.by_row:
+                move = Move(0, way)
+            elif names.is_total(approach) or names.on_foot(approach):
                 move = None
             elif (degrees := names.heading(approach, sense)) is not None:
                 move = Move(degrees, way)
@@ -57,7 +63,7 @@ def read_header(row: Row, above: list[Row]) -> Header:
                 )
         if move:
             if (key := (move, names.plain(cell))) in seen:
-                raise ValueError(f"two columns hold {move}")
+                raise ValueError(f"two columns hold {move.turn if header.by_row else move}")
             seen.add(key)
             header.moves[column] = move
         elif role:

@@ -7,10 +7,16 @@ from typing import NamedTuple
 
 from spdl_edge.errors import InputError
 from spdl_edge.sim.counts import names
-from spdl_edge.sim.counts.header import MAX_ROWS_ABOVE, Header, is_header, read_header
+from spdl_edge.sim.counts.header import (
+    APPROACH_ROLES,
+    MAX_ROWS_ABOVE,
+    Header,
+    is_header,
+    read_header,
+)
 from spdl_edge.sim.counts.names import Move, listed
 from spdl_edge.sim.counts.stamps import DAY_S, Day, Stamp, stamp
-from spdl_edge.sim.counts.table import Row, number, read_sheets
+from spdl_edge.sim.counts.table import THOUSANDS, Row, number, read_sheets
 from spdl_edge.text import printable
 
 MAX_COUNT = 1_000_000
@@ -69,11 +75,13 @@ class _Reader:
         self._interval_s: int | None = None
         self._held: dict[str, str] = {}
         self._last_s: dict[object, int] = {}
-        self._totalled = self._begun = False
+        self._totalled = self._begun = self._fractions = False
+        self._untimed: list[str] = []
+        self._grouped = ""
 
     def read(self, row: Row, above: list[Row]) -> None:
         if is_header(row.cells):
-            self._held, self._totalled, self._begun = {}, False, False
+            self._held, self._untimed, self._totalled, self._begun = {}, [], False, False
             try:
                 self._header, self.problem = read_header(row, above), ""
             except ValueError as error:
@@ -120,17 +128,27 @@ class _Reader:
         if any(map(names.is_total, labels)) or (names.is_total(row.cells[0]) and not any(labels)):
             self._totalled = True
             return
+        if any(names.is_total(row.cell(roles.get(role))) for role in APPROACH_ROLES):
+            return
         if row.cells[0].startswith("#") and 0 not in header.unread:
             return
         filled = any(row.cell(at)[:1].isdigit() for at in columns)
         when = self._when(row, header, keys, filled)
         if when is None or when.start_s is None:
-            if filled and self._begun and not self._totalled:
-                self._pass("Passed over, having numbers but no time", row.place)
-            return
+            if filled and not self._totalled:
+                self._untimed.append(row.place)
+        else:
+            self._record(row, header, when, when.start_s)
+        if self._begun:  # otherwise this may be a summary block, which has no times at all
+            for place in self._untimed:
+                self._pass("Passed over, having numbers but no time", place)
+            self._untimed = []
+
+    def _record(self, row: Row, header: Header, when: Stamp, start_s: int) -> None:
+        roles = header.roles
         if any(row.cells[header.width :]):
             raise ValueError(f"{len(row.cells)} values, but the header has {header.width} columns")
-        if len(row.cells) <= columns[-1] and not row.sheet:
+        if len(row.cells) <= max(header.moves, default=roles.get("count", 0)) and not row.sheet:
             self._pass("Shorter than the header, so the last cells are taken as blank", row.place)
         self._intersection = row.cell(roles.get("intersection")) or self._intersection
         self._day = when.day or self._day
@@ -141,8 +159,8 @@ class _Reader:
             self._pass("Not simulated", kind)
         elif counts:
             part = (kind.lower(), lane.lower())
-            at_s = self._unwrapped(when.start_s, (part, *counts), dated=when.day is not None)
-            stated_s = None if when.end_s is None else (when.end_s - when.start_s) % DAY_S
+            at_s = self._unwrapped(start_s, (part, *counts), dated=when.day is not None)
+            stated_s = None if when.end_s is None else (when.end_s - start_s) % DAY_S
             # 7:00-7:14 is a quarter of an hour, too.
             if stated_s and stated_s % 300 in (240, 299):
                 stated_s += -stated_s % 300
@@ -155,9 +173,10 @@ class _Reader:
     def _when(self, row: Row, header: Header, keys: list[int], filled: bool) -> Stamp | None:
         roles = header.roles
         day = start_s = end_s = None
+        named = any(row.cell(roles.get(role)) for role in ("turn", *APPROACH_ROLES))
         for at in keys:
             cell = row.cell(at)
-            if not header.moves and at == keys[0] and filled and row.cell(roles.get("turn")):
+            if at == keys[0] and filled and named:
                 cell = self._held["time"] = cell or self._held.get("time", "")
             found = stamp(f"{cell}:00" if header.hours and re.fullmatch(r"\d\d?", cell) else cell)
             is_date = at == roles.get("date")
@@ -190,24 +209,27 @@ class _Reader:
         return at_s
 
     def _wide(self, row: Row, header: Header) -> dict[Move, float | None]:
-        if not any(row.cell(at) for at in header.moves):
+        moves = header.moves
+        if header.by_row:
+            degrees = self._heading(row, header)
+            moves = {at: Move(degrees, move.turn) for at, move in moves.items()}
+        if not any(row.cell(at) for at in moves):
             total = any(cell == "0" for cell in row.cells[min(header.moves) :])
-            return dict.fromkeys(header.moves.values(), 0.0 if total else None)
+            return dict.fromkeys(moves.values(), 0.0 if total else None)
         for at, label in header.unread.items():
             if re.fullmatch(r"[1-9][\d.,]*", row.cell(at)):
                 self._pass("Not simulated" if names.on_foot(label) else "Columns not read", label)
         counts: dict[Move, float | None] = {}
-        for at, move in header.moves.items():
-            count = _count(row.cell(at), move)
+        for at, move in moves.items():
+            count = self._count(row.cell(at), move)
             known = counts.get(move)
             counts[move] = known if count is None else count + (known or 0)
         return counts
 
     def _long(self, row: Row, header: Header) -> dict[Move, float | None]:
         roles = header.roles
-        cells = {r: row.cell(roles[r]) for r in ("travel", "approach", "leg") if r in roles}
         way = row.cell(roles.get("turn"))
-        if any(map(names.is_total, [way, *cells.values()])):
+        if names.is_total(way):
             return {}
         if names.on_foot(way) or names.on_foot(row.cell(roles.get("class"))):
             self._pass("Not simulated", way if names.on_foot(way) else row.cell(roles["class"]))
@@ -216,29 +238,40 @@ class _Reader:
         if move is None:
             if (turn := names.turn(way)) is None:
                 raise ValueError(f"'{printable(way)}' is not left, through, right or U-turn")
-            if not any(cells.values()):
-                cells = {role: self._held.get(role, "") for role in cells}
-            self._held |= cells
-            headings = (
-                *(names.heading(cell) for cell in cells.values()),
-                names.heading(cells.get("leg", ""), "leg"),
-                names.heading(cells.get("travel", ""), "travel"),
-            )
-            if (degrees := next((h for h in headings if h is not None), None)) is None:
-                raise names.no_approach(next(filter(None, cells.values()), ""))
-            move = Move(degrees, turn)
-        return {move: _count(row.cell(roles.get("count")), move)}
+            move = Move(self._heading(row, header), turn)
+        return {move: self._count(row.cell(roles.get("count")), move)}
+
+    def _heading(self, row: Row, header: Header) -> int:
+        cells: dict[str, str] = {r: row.cell(header.roles.get(r)) for r in APPROACH_ROLES}
+        if not any(cells.values()):
+            cells = {role: self._held.get(role, "") for role in cells}
+        self._held |= cells
+        headings = (
+            *(names.heading(cell) for cell in cells.values()),
+            names.heading(cells["leg"], "leg"),
+            names.heading(cells["travel"], "travel"),
+        )
+        if (degrees := next((h for h in headings if h is not None), None)) is None:
+            raise names.no_approach(next(filter(None, cells.values()), ""))
+        return degrees
 
     def _pass(self, what: str, item: str) -> None:
         self._passed[what][item] = None
 
-
-def _count(cell: str, move: Move) -> float | None:
-    if len(cell) < 6 and cell.isdecimal():
-        return float(cell)
-    if cell.lower() in _NO_DATA:
-        return None
-    count = number(cell or "0", str(move))
-    if count > MAX_COUNT:
-        raise ValueError(f"{move} is over the limit of {MAX_COUNT:,} vehicles")
-    return count
+    def _count(self, cell: str, move: Move) -> float | None:
+        """1,200 is a whole number of vehicles, unless other counts have fractions."""
+        if len(cell) < 6 and cell.isdecimal():
+            return float(cell)
+        if cell.lower() in _NO_DATA:
+            return None
+        if THOUSANDS.fullmatch(cell) and not cell.endswith(".000"):
+            self._pass("Read as thousands", cell)
+            self._grouped, count = cell, float(re.sub(r"\D", "", cell))
+        else:
+            count = number(cell or "0", str(move))
+            self._fractions |= not count.is_integer()
+        if self._grouped and self._fractions:
+            raise ValueError(f"{self._grouped} is ambiguous, because other counts have fractions")
+        if count > MAX_COUNT:
+            raise ValueError(f"{move} is over the limit of {MAX_COUNT:,} vehicles")
+        return count

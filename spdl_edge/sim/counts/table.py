@@ -22,7 +22,7 @@ MAX_CELLS = 5_000_000
 MAX_LINE_CHARS = 20_000
 _MAX_LINES_IN_A_ROW = 50
 _DELIMITERS = ",;\t|"
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SPACED = re.compile(r"[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d+)?")
 
 
@@ -66,7 +66,7 @@ def read_sheets(path: Path, is_header: Callable[[list[str]], bool]) -> list[list
 def number(cell: str, name: str) -> float:
     """A number that is 0 or more, with a decimal point or comma, or a ValueError."""
     text = re.sub(r"[ '\u2019]", "", cell) if _SPACED.fullmatch(cell) else cell
-    if _THOUSANDS.fullmatch(text):
+    if THOUSANDS.fullmatch(text):
         whole = re.sub(r"\D", "", text)
         raise ValueError(f"{name} {text} is ambiguous; write {whole}, or use fewer decimals")
     try:

@@ -17,15 +17,26 @@ RejectReason = Literal[
     "stale",
     "future",
     "overload",
+    "implausible",
 ]
 FallbackReason = Literal["late", "failed", "unsafe"]
 
 
-class PhaseTimes(Struct, frozen=True):
+class PhaseTimes(Struct, frozen=True, omit_defaults=True):
+    """With a walk, that shows from `green_t`, and its clearance from `flash_t`."""
+
     phase: int
     green_t: float
     yellow_t: float
     red_t: float
+    flash_t: float | None = None
+    dont_walk_t: float | None = None
+
+    @property
+    def changes_t(self) -> tuple[float, ...]:
+        if self.flash_t is None or self.dont_walk_t is None:
+            return self.green_t, self.yellow_t, self.red_t
+        return self.green_t, self.yellow_t, self.red_t, self.flash_t, self.dont_walk_t
 
 
 class PhaseCommand(Struct, frozen=True, omit_defaults=True):
@@ -41,13 +52,16 @@ class PhaseCommand(Struct, frozen=True, omit_defaults=True):
     interrupted: str | None = None
 
 
-class Signal(Struct, frozen=True):
+class Signal(Struct, frozen=True, omit_defaults=True):
     """`out/signal`. `plan_t` changes whenever committed timings are given up."""
 
     t: float
     green: tuple[int, ...]
     yellow: tuple[int, ...]
     plan_t: float = 0.0
+    walk: tuple[int, ...] = ()
+    ped_clear: tuple[int, ...] = ()
+    interrupted: str | None = None  # "preemption", or why the cabinet is not on our plan
 
 
 class Platoon(Struct, frozen=True):
@@ -147,6 +161,13 @@ class Unguided(Struct, frozen=True):
     reason: str
 
 
+class Walked(Struct, frozen=True):
+    """A pedestrian call has been answered."""
+
+    phase: int
+    wait_s: float
+
+
 class FellBack(Struct, frozen=True):
     reason: FallbackReason
     detail: str
@@ -154,4 +175,5 @@ class FellBack(Struct, frozen=True):
 
 VehicleCommand = Trajectory | Stop | Withdrawal
 Published = PhaseCommand | Signal | Platoons | VehicleCommand
-Command = Published | SolveRequest | Rejected | FellBack | Unguided
+Notice = Rejected | FellBack | Unguided | Walked
+Command = Published | SolveRequest | Notice

@@ -4,11 +4,22 @@ import math
 
 from msgspec.structs import replace
 
-from spdl_edge.control.commands import Command, Rejected, Signal
+from spdl_edge.control.commands import Command, Published, Rejected, Signal, Trajectory, Withdrawal
+from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.connected import BSM_ID_DIGITS, Connected
 from spdl_edge.control.demand import Demand
-from spdl_edge.control.events import Event, QueueReport, Sighting, VehicleReport
-from spdl_edge.control.horizon import Horizon
+from spdl_edge.control.events import (
+    CabinetReport,
+    Call,
+    Event,
+    PreemptRequest,
+    QueueReport,
+    Sighting,
+    Solved,
+    SolveFailed,
+    VehicleReport,
+)
+from spdl_edge.control.planner import Planner
 from spdl_edge.control.rates import expected_vps
 from spdl_edge.control.schedule import Schedule, ms
 from spdl_edge.control.status import PhaseStatus, Status, VehicleStatus
@@ -16,50 +27,47 @@ from spdl_edge.control.tracker import Tracker
 from spdl_edge.model.problem import Problem
 from spdl_edge.site import Site
 
-# Signal controllers time to a tenth of a second. A change shown later than this would cut the
-# interval after it, so the whole plan slips instead.
-MAX_LATENESS_S = 0.1
+_ORPHANS_S = 60.0  # how long withdrawals from the last run are restated
 
 
 class Controller:
     """`now` never goes back. Call `tick` once it reaches `deadline`, before any other event."""
 
-    def __init__(self, site: Site, now: float) -> None:
-        self._site = site
-        self._schedule = Schedule(site, now)
-        self._horizon = Horizon(site, self._schedule)
+    def __init__(self, site: Site, now: float, saved: Commitments | None = None) -> None:
+        self._site, self._start_t = site, now
+        self._saved = saved = saved or Commitments(now)
+        self._schedule = Schedule(site, now, saved.next_seq)
         self._tracker = Tracker(site, self._schedule, now)
+        self._planner = Planner(site, self._schedule, self._tracker, saved)
         self._demand = {phase: Demand(site, phase, now) for phase in site.phases}
         self._connected = Connected(site, self._tracker, self._demand)
         self._signal = Signal(ms(now), (), (), self._schedule.plan_t)
         self._shown_t = self._next_second_t = self.deadline = now
 
     def tick(self, now: float) -> list[Command]:
-        schedule = self._schedule
-        commands: list[Command] = []
-        if now - schedule.next_change_t(self._shown_t) > MAX_LATENESS_S:
-            commands += self._tracker.withdraw_all("stall", now)
-            commands += schedule.slip(self._shown_t, now)
-        commands += self._horizon.expire(now)
-        replanned = bool(commands)
+        schedule, planner = self._schedule, self._planner
+        commands = planner.advance(self._shown_t, now)
+        replanned, each_second = bool(commands), now >= self._next_second_t
 
-        each_second = now >= self._next_second_t
-        green, yellow = schedule.showing(now)
-        if replanned or each_second or (green, yellow) != (self._signal.green, self._signal.yellow):
-            self._signal = Signal(ms(now), green, yellow, schedule.plan_t)
+        green, yellow, walk, ped_clear = planner.lamps(now)
+        signal = Signal(
+            self._signal.t, green, yellow, schedule.plan_t, walk, ped_clear, planner.interrupted
+        )
+        if replanned or each_second or signal != self._signal:
+            self._signal = replace(signal, t=ms(now))
             commands.append(self._signal)
+        commands += planner.pedestrians.serve(walk, now)
         self._shown_t, self._next_second_t = now, math.floor(now) + 1.0
 
         for phase, demand in self._demand.items():
             demand.advance(now, schedule.greens(phase))
-        schedule.forget_before(now)
         if replanned:
             self._tracker.reopen()
         if replanned or each_second:
             self._connected.forget_silent(now)
             commands += self._tracker.review(now)
-        commands += self._horizon.ask(lambda: self._problem(now), now)
-        self._rearm()
+        commands += planner.horizon.ask(lambda: self._problem(now), now)
+        self._rearm(now)
         return commands
 
     def handle(self, event: Event, now: float) -> list[Command]:
@@ -72,29 +80,47 @@ class Controller:
             if len(event.id) == BSM_ID_DIGITS:
                 return self._connected.declare(event, now) + self._tracker.hear(event, now)
             return self._tracker.hear(event, now)
-        if isinstance(event, QueueReport):
-            if not -inputs.max_age_s <= now - event.t <= inputs.camera_max_age_s:
-                return [_untimely(event.t, now)]
-            if event.phase not in self._demand:
-                return [Rejected("out_of_range", f"the site has no phase {event.phase}")]
-            rejected = self._demand[event.phase].hear(event)
-            return [rejected] if rejected else []
-        commands = self._horizon.answer(event, now)
-        if commands:
-            self._tracker.reopen()
-            commands += self._tracker.review(now)
-            self._rearm()
-        return commands
+        if isinstance(event, Solved | SolveFailed):
+            commands = self._planner.horizon.answer(event, now)
+            if commands:
+                self._tracker.reopen()
+                commands += self._tracker.review(now)
+                self._rearm(now)
+            return commands
+        if not -inputs.max_age_s <= now - event.t <= inputs.camera_max_age_s:
+            return [_untimely(event.t, now)]
+        if rejected := self._take(event, now):
+            return [rejected]
+        return [] if isinstance(event, QueueReport) else self.tick(now)
 
     def restate(self, now: float) -> list[Command]:
         """The commands that still hold, for listeners that may have missed them."""
-        told = (vehicle.told for vehicle in self._tracker.vehicles.values())
-        barriers = [replace(barrier, t=ms(now)) for barrier in self._schedule.barriers]
-        orders = [replace(m, t=ms(now)) for m in told if m is not None]
-        return [*barriers, *orders]
+        vehicles, saved = self._tracker.vehicles, self._saved
+        told = [vehicle.told for vehicle in vehicles.values() if vehicle.told is not None]
+        if now < self._start_t + _ORPHANS_S:
+            orphans = (v for v in saved.vehicles if v not in vehicles or not vehicles[v].told)
+            told += (Withdrawal(t=now, vehicle=vehicle, reason=saved.reason) for vehicle in orphans)
+        standing: list[Published] = [
+            *(message for message in told if not isinstance(message, Trajectory)),
+            *self._schedule.cancelled,
+            *self._schedule.barriers,
+            *(message for message in told if isinstance(message, Trajectory)),
+        ]
+        return [replace(command, t=ms(now)) for command in standing]
 
     def shut_down(self, now: float) -> list[Command]:
         return list(self._tracker.withdraw_all("shutdown", now))
+
+    def commitments(self, now: float) -> Commitments:
+        """What a controller that takes over from this one must know."""
+        return Commitments(
+            ms(now),
+            tuple(self._schedule.barriers),
+            self._schedule.next_seq,
+            self._tracker.under_orders(),
+            dict(self._planner.pedestrians.calls),
+            tuple(self._planner.requests.waiting.values()),
+        )
 
     def status(self, now: float) -> Status:
         phases = {
@@ -114,14 +140,31 @@ class Controller:
             for v in self._tracker.vehicles.values()
         )
         barriers = tuple(self._schedule.barriers)
-        delay = self._horizon.predicted_delay_veh_s
+        delay = self._planner.horizon.predicted_delay_veh_s
         return Status(now, self._signal, barriers, phases, vehicles, delay)
 
-    def _rearm(self) -> None:
+    def _take(self, event: QueueReport | Call, now: float) -> Rejected | None:
+        planner = self._planner
+        if isinstance(event, PreemptRequest):
+            return planner.requests.hear(event, now)
+        if isinstance(event, CabinetReport):
+            for phase in event.ped_calls:
+                planner.pedestrians.call(phase, event.t)
+            if planner.watch:
+                planner.watch.hear(event)
+        elif event.phase not in self._demand:
+            return Rejected("out_of_range", f"the site has no phase {event.phase}")
+        elif isinstance(event, QueueReport):
+            return self._demand[event.phase].hear(event)
+        elif event.phase not in planner.pedestrians.crossings:
+            return Rejected("out_of_range", f"phase {event.phase} has no walk_s in the site file")
+        else:
+            planner.pedestrians.call(event.phase, event.t)
+        return None
+
+    def _rearm(self, now: float) -> None:
         change_t = self._schedule.next_change_t(self._shown_t)
-        self.deadline = max(
-            self._shown_t, min(change_t, self._next_second_t, self._horizon.deadline)
-        )
+        self.deadline = max(now, min(change_t, self._next_second_t, self._planner.deadline))
 
     def _problem(self, now: float) -> Problem:
         """Demand at the first uncommitted barrier, looking through those that are committed."""

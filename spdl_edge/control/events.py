@@ -1,11 +1,11 @@
 """What the controller hears. The constraints are the ranges that `wire` enforces."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from spdl_edge.model.problem import Plan
-from spdl_edge.site.schema import Movement
+from spdl_edge.site.schema import Movement, PhaseNumber
 
 Time = Annotated[float, Meta(ge=0, le=1e11)]
 
@@ -25,6 +25,8 @@ class VehicleReport(Struct, frozen=True, omit_defaults=True, gc=False):
     arrival_t: Time | None = None
     # The `t` of the last `out/trajectory` message that the vehicle received, or 0 for none.
     heard_t: Time | None = None
+    kind: Annotated[str, Meta(max_length=64)] | None = field(default=None, name="class")
+    occupancy: Annotated[float, Meta(ge=0, le=300)] | None = None
 
 
 class Sighting(Struct, frozen=True, gc=False):
@@ -47,6 +49,35 @@ class QueueReport(Struct, frozen=True, omit_defaults=True, gc=False):
     total: Annotated[float, Meta(ge=0, le=1e15)] | None = None
 
 
+class PedCall(Struct, frozen=True):
+    """`in/ped`: somebody wants to cross with this phase."""
+
+    t: Time
+    phase: PhaseNumber
+
+
+class PreemptRequest(Struct, frozen=True, omit_defaults=True):
+    """`in/preempt`: green for an arm, named or given by one of its phases, until it is ended."""
+
+    t: Time
+    id: Annotated[str, Meta(min_length=1, max_length=128)] = "preempt"
+    arm: str | None = None
+    phase: PhaseNumber | None = None
+    active: bool = True
+
+
+class CabinetReport(Struct, frozen=True, omit_defaults=True):
+    """What the cabinet shows. It comes from the daemon's own polling, never from the broker."""
+
+    t: Time
+    green: tuple[PhaseNumber, ...] = ()
+    yellow: tuple[PhaseNumber, ...] = ()
+    walk: tuple[PhaseNumber, ...] = ()
+    ped_clear: tuple[PhaseNumber, ...] = ()
+    ped_calls: tuple[PhaseNumber, ...] = ()
+    fault: Literal["preemption", "flash", "manual"] | None = None
+
+
 class Solved(Struct, frozen=True):
     request: int
     plan: Plan
@@ -57,4 +88,5 @@ class SolveFailed(Struct, frozen=True):
     detail: str
 
 
-Event = VehicleReport | Sighting | QueueReport | Solved | SolveFailed
+Call = PedCall | PreemptRequest | CabinetReport
+Event = VehicleReport | Sighting | QueueReport | Call | Solved | SolveFailed

@@ -21,6 +21,10 @@ def expected_t(site: Site, vehicle: Vehicle, now: float) -> float:
     return vehicle.earliest_from(site.cav, now)
 
 
+def _arrival(site: Site, vehicle: Vehicle, now: float) -> Arrival:
+    return Arrival(vehicle.phase, expected_t(site, vehicle, now), vehicle.weight)
+
+
 class Forecast:
     def __init__(self, site: Site, now: float) -> None:
         self._site = site
@@ -70,18 +74,18 @@ class Forecast:
         end_t = start_t + site.optimizer.horizon_s
         unserved = [v for v in lane.vehicles.values() if v.slot is None]
         queued = sorted((v for v in unserved if v.queued_t), key=lambda v: v.queued_t or now)
-        coming = [Arrival(v.phase, expected_t(site, v, now)) for v in unserved if not v.queued_t]
+        coming = [_arrival(site, v, now) for v in unserved if not v.queued_t]
         for phase in site.arms[lane.arm].phases:
             coming += self._unheard(phase, vps[phase], now, end_t)
         coming.sort(key=lambda arrival: arrival.earliest_s)
-        arrivals = [Arrival(v.phase, expected_t(site, v, now)) for v in queued] + coming
+        arrivals = [_arrival(site, v, now) for v in queued] + coming
 
         openings = [] if lane.blocked else schedule.openings(lane.arm)
         served = {
             c.arrival for c in crossings(arrivals, openings, site.cav.headway_s, lane.last_cross_t)
         }
         return [
-            Arrival(arrival.phase, round(arrival.earliest_s - start_t, 3))
+            Arrival(arrival.phase, round(arrival.earliest_s - start_t, 3), arrival.weight)
             for index, arrival in enumerate(arrivals)
             if index not in served and arrival.earliest_s <= end_t
         ]

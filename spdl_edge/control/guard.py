@@ -18,6 +18,11 @@ def objection(site: Site, command: PhaseCommand) -> str | None:
     return next(_objections(site, command), None)
 
 
+def clearance_objection(site: Site, command: PhaseCommand) -> str | None:
+    """The same for a barrier that was interrupted, which may leave phases out or hold them long."""
+    return next(_clearances(site, command), None)
+
+
 def _objections(site: Site, command: PhaseCommand) -> Iterator[str]:
     times = [t for p in command.phases for t in (p.green_t, p.yellow_t, p.red_t)]
     if not all(map(math.isfinite, [command.start_t, command.end_t, *times])):
@@ -26,24 +31,10 @@ def _objections(site: Site, command: PhaseCommand) -> Iterator[str]:
     if (served := sorted(p.phase for p in command.phases)) != wanted:
         yield f"barrier {command.barrier} must serve phases {wanted} once each, not {served}"
         return
-
-    clear_t = {p.phase: p.red_t + site.phases[p.phase].red_clear_s for p in command.phases}
+    yield from _clearances(site, command)
     for p in command.phases:
-        limits = site.phases[p.phase]
-        # Each rule is a duration, the least that it may be, and what it means to fall short.
-        for duration_s, least_s, fault in (
-            (p.green_t - command.start_t, 0.0, "starts before its barrier"),
-            (p.yellow_t - p.green_t, limits.min_green_s, "is under its minimum green"),
-            (limits.max_green_s, p.yellow_t - p.green_t, "is over its maximum green"),
-            (p.red_t - p.yellow_t, limits.yellow_s, "has a short yellow"),
-            (command.end_t - clear_t[p.phase], 0.0, "is not clear by the end of its barrier"),
-        ):
-            if duration_s < least_s - _ROUNDING_S:
-                yield f"phase {p.phase} {fault}"
-    for a, b in permutations(command.phases, 2):
-        too_soon = a.green_t <= b.green_t < clear_t[a.phase] - _ROUNDING_S
-        if too_soon and rings.conflict(a.phase, b.phase):
-            yield f"phase {b.phase} starts before phase {a.phase} is clear"
+        if p.yellow_t - p.green_t > site.phases[p.phase].max_green_s + _ROUNDING_S:
+            yield f"phase {p.phase} is over its maximum green"
 
     longest_s = rings.barrier_steps(site, command.barrier)[-1] * site.optimizer.step_s
     if command.end_t - command.start_t > longest_s + _ROUNDING_S:
@@ -53,3 +44,33 @@ def _objections(site: Site, command: PhaseCommand) -> Iterator[str]:
     allowed = (rings.ring_orders(site, command.barrier, s) for s in rings.allowed_sequences(site))
     if order not in allowed:
         yield f"the sequence {order} is not one that the site allows"
+
+
+def _clearances(site: Site, command: PhaseCommand) -> Iterator[str]:
+    """The rules that nothing suspends."""
+    for p in command.phases:
+        limits = site.phases.get(p.phase)
+        if limits is None or rings.BARRIER_OF[p.phase] != command.barrier:
+            yield f"barrier {command.barrier} has no phase {p.phase}"
+            return
+        # Each rule is a duration, the least that it may be, and what it means to fall short.
+        rules = [
+            (p.green_t - command.start_t, 0.0, "starts before its barrier"),
+            (p.yellow_t - p.green_t, limits.min_green_s, "is under its minimum green"),
+            (p.red_t - p.yellow_t, limits.yellow_s, "has a short yellow"),
+            (command.end_t - p.red_t, limits.red_clear_s, "is not clear by the end of its barrier"),
+        ]
+        if p.flash_t is not None and p.dont_walk_t is not None:
+            rules += [
+                (p.flash_t - p.green_t, limits.walk_s, "has a short walk"),
+                (p.dont_walk_t - p.flash_t, limits.ped_clear_s, "has a short pedestrian clearance"),
+                (p.yellow_t - p.dont_walk_t, 0.0, "ends before its pedestrians are across"),
+            ]
+        for duration_s, least_s, fault in rules:
+            if duration_s < least_s - _ROUNDING_S:
+                yield f"phase {p.phase} {fault}"
+    for a, b in permutations(command.phases, 2):
+        clear_t = a.red_t + site.phases[a.phase].red_clear_s
+        rivals = a.phase == b.phase or rings.conflict(a.phase, b.phase)
+        if rivals and a.green_t <= b.green_t < clear_t - _ROUNDING_S:
+            yield f"phase {b.phase} starts before phase {a.phase} is clear"

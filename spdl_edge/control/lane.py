@@ -86,6 +86,8 @@ class Lane:
         A vehicle ahead of one that has reported from the passing zone is in it too, even if its
         own report was lost.
         """
+        if self._schedule.suspended:  # nobody is given orders: they all go by the lamps
+            return [], []
         passing_m = self._site.zones.passing_m
         arrived = [v for v in self.vehicles.values() if v.queued_t is not None]
         arrived.sort(key=lambda v: v.distance_m - v.speed_mps * (now - v.t))

@@ -1,6 +1,8 @@
 """The committed barriers, and what they show at any moment."""
 
 import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -9,6 +11,13 @@ from spdl_edge.model.platoons import Opening, opening
 from spdl_edge.model.problem import Green, Timing
 from spdl_edge.site import Site
 from spdl_edge.site.rings import BARRIER_OF, barrier_steps, other_barrier
+
+
+class Lamps(NamedTuple):
+    green: tuple[int, ...] = ()
+    yellow: tuple[int, ...] = ()
+    walk: tuple[int, ...] = ()
+    ped_clear: tuple[int, ...] = ()
 
 
 def ms(seconds: float) -> float:
@@ -32,20 +41,37 @@ def phase_command(
     return PhaseCommand(ms(t), seq, timing.barrier, ms(start_t), end_t, source, phases)
 
 
+def moved(barrier: PhaseCommand, move: Callable[[float], float]) -> PhaseCommand:
+    phases = tuple(PhaseTimes(p.phase, *map(move, p.changes_t)) for p in barrier.phases)
+    return replace(barrier, start_t=move(barrier.start_t), end_t=move(barrier.end_t), phases=phases)
+
+
 class Schedule:
     """Holds the running barrier and those after it. Before the first one, all phases are red."""
 
-    def __init__(self, site: Site, now: float) -> None:
+    def __init__(self, site: Site, now: float, first_seq: int = 1) -> None:
         self._site = site
         self.barriers: list[PhaseCommand] = []
+        self.cancelled: list[PhaseCommand] = []  # given up, and not yet replaced or outrun
         self.plan_t = ms(now)
         # We cannot know what showed before we started, so the longest clearance comes first.
         clearance_s = max(phase.clearance_s for phase in site.phases.values())
-        self._first_start_t = float(math.ceil(now + clearance_s))
+        self.clear_t = float(math.ceil(now + clearance_s))
+        self._first_seq = first_seq
+        self._respite_t = -math.inf
+
+    @property
+    def suspended(self) -> bool:
+        """Whether somebody else is timing the signal."""
+        return self.clear_t == math.inf
+
+    @property
+    def first_seq(self) -> int:
+        return self.barriers[0].seq if self.barriers else self._first_seq
 
     @property
     def next_seq(self) -> int:
-        return self.barriers[-1].seq + 1 if self.barriers else 1
+        return self.barriers[-1].seq + 1 if self.barriers else self._first_seq
 
     @property
     def next_barrier(self) -> int:
@@ -53,29 +79,36 @@ class Schedule:
 
     @property
     def next_start_t(self) -> float:
-        return self.barriers[-1].end_t if self.barriers else self._first_start_t
+        return max(self.barriers[-1].end_t, self.clear_t) if self.barriers else self.clear_t
 
     @property
     def commit_by_t(self) -> float:
         """The next barrier is committed by the time that the one before it starts."""
-        return self.barriers[-1].start_t if self.barriers else self._first_start_t
+        if not self.barriers:
+            return self.clear_t
+        return max(self.barriers[-1].start_t, self._respite_t)
+
+    def commit(self, barriers: Sequence[PhaseCommand]) -> None:
+        self.barriers += barriers
+        first, replaced = self.first_seq, range(self.first_seq, self.next_seq)
+        recent = {b.seq: b for b in self.cancelled if b.seq >= first - 3 and b.seq not in replaced}
+        self.cancelled = list(recent.values())
 
     def forget_before(self, now: float) -> None:
         while len(self.barriers) > 1 and self.barriers[0].end_t <= now:
             del self.barriers[0]
 
-    def showing(self, now: float) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """The green phases and the yellow ones."""
-        phases = [p for barrier in self.barriers for p in barrier.phases]
-        return (
-            tuple(p.phase for p in phases if p.green_t <= now < p.yellow_t),
-            tuple(p.phase for p in phases if p.yellow_t <= now < p.red_t),
+    def showing(self, now: float) -> Lamps:
+        lit = [p for barrier in self.barriers for p in barrier.phases if p.green_t <= now < p.red_t]
+        return Lamps(
+            tuple(p.phase for p in lit if now < p.yellow_t),
+            tuple(p.phase for p in lit if p.yellow_t <= now),
+            tuple(p.phase for p in lit if p.flash_t and now < p.flash_t),
+            tuple(p.phase for p in lit if p.flash_t and p.flash_t <= now < (p.dont_walk_t or 0)),
         )
 
     def next_change_t(self, after_t: float) -> float:
-        times = (
-            t for b in self.barriers for p in b.phases for t in (p.green_t, p.yellow_t, p.red_t)
-        )
+        times = (t for b in self.barriers for p in b.phases for t in p.changes_t)
         return min((t for t in times if t > after_t), default=self.next_start_t)
 
     def greens(self, phase: int) -> list[PhaseTimes]:
@@ -90,7 +123,8 @@ class Schedule:
 
     def openings(self, arm: str) -> list[Opening]:
         """What the committed barriers offer an arm's CAVs, in Unix time."""
-        found = (opening(self._site, self._site.arms[arm], _timing(b), 0.0) for b in self.barriers)
+        timings = (timing for barrier in self.barriers for timing in _timings(barrier))
+        found = (opening(self._site, self._site.arms[arm], timing, 0.0) for timing in timings)
         return [o for o in found if o.windows]
 
     def slip(self, shown_t: float, now: float) -> list[PhaseCommand]:
@@ -100,29 +134,49 @@ class Schedule:
         """
         delay_s = math.floor(now * 1000) / 1000 - self.next_change_t(shown_t)
 
-        def moved(t: float) -> float:
+        def move(t: float) -> float:
             return ms(t + delay_s) if t > shown_t else t
 
-        self.plan_t = ms(now)
-        self._first_start_t = moved(self._first_start_t)
-        self.barriers = [
+        self.clear_t = move(self.clear_t)
+        barriers = [
             replace(
-                barrier,
-                t=ms(now),
-                start_t=moved(barrier.start_t),
-                end_t=moved(barrier.end_t),
-                phases=tuple(
-                    PhaseTimes(p.phase, moved(p.green_t), moved(p.yellow_t), moved(p.red_t))
-                    for p in barrier.phases
-                ),
-                interrupted="stall" if barrier.start_t <= shown_t else None,
+                moved(barrier, move),
+                interrupted=barrier.interrupted
+                or ("stall" if barrier.start_t <= shown_t else None),
             )
             for barrier in self.barriers
         ]
-        return list(self.barriers)
+        return self.supersede(barriers, "stall", move(self._respite_t), now)
+
+    def supersede(
+        self, barriers: Sequence[PhaseCommand], reason: str, respite_t: float, now: float
+    ) -> list[PhaseCommand]:
+        """Give up the plan for another, and say so: a barrier that is dropped loses its phases.
+
+        The next barrier need not be committed before `respite_t`, unless it starts sooner.
+        """
+        self.plan_t = ms(now) if ms(now) > self.plan_t else ms(self.plan_t + 0.001)
+        kept = {barrier.seq for barrier in barriers}
+        dropped = [
+            replace(barrier, t=ms(now), phases=(), interrupted=reason)
+            for barrier in self.barriers
+            if barrier.seq not in kept
+        ]
+        self._first_seq, self.barriers = self.next_seq, []
+        self.cancelled += dropped
+        self.commit([replace(barrier, t=ms(now)) for barrier in barriers])
+        self._respite_t = min(respite_t, self.next_start_t)
+        return [*dropped, *self.barriers]
 
 
-def _timing(barrier: PhaseCommand) -> Timing:
-    """A committed barrier as a timing whose origin is Unix time 0."""
-    greens = tuple(Green(p.phase, p.green_t, p.yellow_t - p.green_t) for p in barrier.phases)
-    return Timing(barrier.barrier, barrier.end_t, greens)
+def _timings(barrier: PhaseCommand) -> list[Timing]:
+    """A committed barrier as timings whose origin is Unix time 0: one, unless a preemption has
+    given a phase a second green in it."""
+    rounds: list[list[Green]] = [[]]
+    for p in (
+        sorted(barrier.phases, key=lambda p: p.green_t) if barrier.interrupted else barrier.phases
+    ):
+        if any(green.phase == p.phase for green in rounds[-1]):
+            rounds.append([])
+        rounds[-1].append(Green(p.phase, p.green_t, p.yellow_t - p.green_t))
+    return [Timing(barrier.barrier, barrier.end_t, tuple(greens)) for greens in rounds]

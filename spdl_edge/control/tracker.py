@@ -1,27 +1,34 @@
 """Following CAVs from report to report, and noticing when a lane must be planned again."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from msgspec.structs import replace
 
-from spdl_edge.control.commands import Command, Rejected
+from spdl_edge.control.commands import Command, Rejected, Stop, Trajectory
 from spdl_edge.control.events import VehicleReport
 from spdl_edge.control.forecast import Forecast
 from spdl_edge.control.geometry import STANDING_MPS, Geometry
 from spdl_edge.control.lane import Lane
 from spdl_edge.control.passing import withdraw
 from spdl_edge.control.schedule import Schedule, ms
-from spdl_edge.control.vehicle import Vehicle
+from spdl_edge.control.vehicle import Vehicle, grace_s
+from spdl_edge.model.platoons import Window
+from spdl_edge.model.problem import Arrival
+from spdl_edge.model.trajectory import braking_m
 from spdl_edge.site import Site
 
 _LINE_NOISE_M = 3.0  # a vehicle standing this little past the line is still waiting at it
 _RESEND_S = 0.5
+_NOTICE_S = 1.0  # for a message to reach a vehicle and be acted on
+# No vehicle moves faster than this, give or take its positioning error.
+_TOP_SPEED_MPS, _JUMP_M = 70.0, 25.0
 _MAX_NOTICE_S = 900.0  # the longest that one announcement is remembered
 
 
 class Tracker:
     def __init__(self, site: Site, schedule: Schedule, now: float) -> None:
-        self._site = site
+        self._site, self._schedule = site, schedule
+        self._room = _room(site)
         self._approach_m = site.zones.approach_m
         self.geometry = Geometry(site)
         self.forecast = Forecast(site, now)
@@ -39,6 +46,11 @@ class Tracker:
             if place is None:
                 return self.drop(report.id, "left the approach", now)
             arm, distance_m = place
+        if vehicle and vehicle.queued_t is not None and vehicle.arm == arm:
+            moved_m, span_s = abs(distance_m - vehicle.distance_m), report.t - vehicle.t
+            if moved_m > _JUMP_M + _TOP_SPEED_MPS * span_s:
+                detail = f"vehicle {report.id!r} moved {moved_m:.0f} m in {span_s:.1f} s"
+                return [Rejected("implausible", detail)]
         if distance_m < 0 and (report.speed_mps > STANDING_MPS or distance_m < -_LINE_NOISE_M):
             if vehicle:
                 vehicle.t, vehicle.speed_mps = report.t, report.speed_mps
@@ -54,7 +66,10 @@ class Tracker:
         )
         if vehicle is None or vehicle.arm != arm:
             if len(self.vehicles) >= site.inputs.max_vehicles:
-                return [Rejected("overload", f"already tracking {len(self.vehicles)} vehicles")]
+                detail = f"already tracking {len(self.vehicles)} vehicles"
+                return [*commands, Rejected("overload", detail)]
+            if len(self.lanes[arm].vehicles) >= self._room:
+                return [*commands, Rejected("implausible", f"more CAVs than fit on arm {arm}")]
             vehicle = self._add(report, arm, phase, distance_m, now)
             changed = distance_m <= site.zones.passing_m
         else:
@@ -62,6 +77,8 @@ class Tracker:
             changed = entered or phase != vehicle.phase
         vehicle.t, vehicle.speed_mps, vehicle.phase = report.t, report.speed_mps, phase
         vehicle.distance_m = max(distance_m, 0.0)
+        if report.kind is not None or report.occupancy is not None:
+            vehicle.weight = site.priority.weight(report.kind, report.occupancy)
         if vehicle.queued_t is None:
             vehicle.arrival_t = report.arrival_t
             if distance_m <= self._approach_m:
@@ -120,6 +137,54 @@ class Tracker:
             vehicle.slot = None
             yield from withdraw(vehicle, reason, now)
 
+    def under_orders(self) -> tuple[str, ...]:
+        return tuple(v.id for v in self.vehicles.values() if isinstance(v.told, Trajectory | Stop))
+
+    def too_close_to_stop(self, now: float) -> dict[Vehicle, Arrival]:
+        """Those that would cross whatever they were told now, with when."""
+        cav, bound = self._site.cav, {}
+        for vehicle in self.vehicles.values():
+            if vehicle.slot is None or vehicle.speed_mps < STANDING_MPS:
+                continue
+            speed_mps = max(
+                vehicle.speed_mps,
+                min(cav.max_speed_mps, vehicle.speed_mps + cav.accel_mps2 * _NOTICE_S),
+            )
+            near = vehicle.distance_at(now) < speed_mps * _NOTICE_S + braking_m(cav, speed_mps)
+            if near and vehicle.slot.cross_t - now <= _NOTICE_S + speed_mps / cav.decel_mps2:
+                bound[vehicle] = Arrival(vehicle.phase, vehicle.slot.cross_t)
+        return bound
+
+    def keep_or_withdraw(
+        self, bound: Collection[Vehicle], reason: str, now: float
+    ) -> Iterator[Command]:
+        """Greens have been cut short. A trajectory whose green still stands is given again."""
+        margin_s = self._site.cav.green_margin_s
+        for vehicle in self.vehicles.values():
+            if vehicle.slot is None:
+                continue
+            promise = vehicle.promise
+            cross_t = promise.message.cross_t if promise else vehicle.slot.cross_t
+            close_t = [
+                green.yellow_t - margin_s
+                for green in self._schedule.greens(vehicle.phase)
+                if green.green_t - 1e-3 <= cross_t <= green.yellow_t - margin_s + 1e-3
+                and (green.green_t <= now or vehicle in bound)
+            ]
+            if not close_t:
+                vehicle.slot = None
+                yield from withdraw(vehicle, reason, now)
+            elif promise and isinstance(vehicle.told, Trajectory):
+                vehicle.told = replace(vehicle.told, t=ms(now), plan_t=self._schedule.plan_t)
+                safe = Window(
+                    promise.window.open_s, close_t[0] + grace_s(self._site, vehicle.phase)
+                )
+                vehicle.told_t, vehicle.promise = (
+                    now,
+                    promise._replace(message=vehicle.told, window=safe),
+                )
+                yield vehicle.told
+
     def _admit(self, report: VehicleReport) -> Rejected | None:
         if report.arm is not None and report.arm not in self.lanes:
             return Rejected("out_of_range", f"the site has no arm {report.arm!r}")
@@ -139,6 +204,12 @@ class Tracker:
         self.vehicles[report.id] = self.lanes[arm].vehicles[report.id] = vehicle
         self.forecast.count(vehicle, now)
         return vehicle
+
+
+def _room(site: Site) -> int:
+    """The CAVs that one arm can hold: its lanes nose to tail, and a horizon's announcements."""
+    lanes_m = site.zones.passing_m + 2 * site.zones.buffer_m
+    return int(lanes_m / site.cav.spacing_m + 2 * site.optimizer.horizon_s / site.cav.headway_s)
 
 
 def out_of_turn(vehicle_id: str, t: float, last_t: float) -> Rejected:

@@ -44,6 +44,7 @@ class Vehicle:
     distance_m: float
     speed_mps: float
     arrival_t: float | None = None
+    weight: float = 1.0
     # When it reached the buffer zone; None while it is only announced.
     queued_t: float | None = None
     slot: Slot | None = None

@@ -2,13 +2,14 @@
 
 from spdl_edge.model.problem import Green, Timing
 from spdl_edge.site import Site, rings
+from spdl_edge.site.schema import Sequence
 
 _MAX_FLOW_RATIO = 0.95  # Webster's cycle grows without bound as the ratio nears 1
 
 
-def fallback_timing(site: Site, barrier: int) -> Timing:
+def fallback_timing(site: Site, barrier: int, sequence: Sequence | None = None) -> Timing:
     step_s = site.optimizer.step_s
-    sequence = rings.allowed_sequences(site)[0]
+    sequence = sequence or rings.allowed_sequences(site)[0]
     orders = {b: [r for r in rings.ring_orders(site, b, sequence) if r] for b in rings.RINGS}
     ratio = {phase: _flow_ratio(site, phase) for phase in site.phases}
     limits = {phase: rings.phase_steps(site, phase) for phase in site.phases}

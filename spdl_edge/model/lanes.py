@@ -46,17 +46,18 @@ class Lanes:
         arrivals = [a for a in problem.arrivals if a.phase in site.phases]
         phase = np.array([a.phase for a in arrivals], np.intp)
         earliest_s = np.array([a.earliest_s for a in arrivals], float)
+        weight = np.array([a.weight for a in arrivals], float)
         # [place in the lane, arm]; a short lane is padded with vehicles that do not count.
         lanes = [np.flatnonzero(_ARM_OF[phase] == arm) for arm in range(len(LEFT_BESIDE))]
-        self._real, self._in_ring_1 = np.zeros((2, max(map(len, lanes)), len(lanes)), bool)
-        self._earliest_s = np.zeros(self._real.shape)
+        self._weight, self._earliest_s = np.zeros((2, max(map(len, lanes)), len(lanes)))
+        self._in_ring_1 = np.zeros(self._weight.shape, bool)
         for arm, mine in enumerate(lanes):
-            self._real[: len(mine), arm] = True
+            self._weight[: len(mine), arm] = weight[mine]
             self._in_ring_1[: len(mine), arm] = phase[mine] <= 4
             self._earliest_s[: len(mine), arm] = earliest_s[mine]
         # All movements share one table, in order of phase.
         order = np.argsort(phase, kind="stable")
-        phase, earliest_s = phase[order], earliest_s[order]
+        phase, earliest_s, weight = phase[order], earliest_s[order], weight[order]
         self._bounds = np.searchsorted(phase, np.arange(10))
         spaced_s = np.arange(len(phase)) * self._headway_s
         slack_s = np.maximum(earliest_s, 0) - spaced_s
@@ -67,8 +68,9 @@ class Lanes:
         self._shift_s = self._free_s.max() + len(phase) * self._headway_s + 1
         self._free_keys = self._free_s[:-1] + phase * self._shift_s
         self._slack_keys = slack_s + phase * self._shift_s
-        self._slack_sums = np.append(0.0, np.cumsum(slack_s))
-        self._other_sums = np.append(0.0, np.cumsum(spaced_s - earliest_s))
+        self._weight_sums = np.append(0.0, np.cumsum(weight))
+        self._slack_sums = np.append(0.0, np.cumsum(weight * slack_s))
+        self._other_sums = np.append(0.0, np.cumsum(weight * (spaced_s - earliest_s)))
 
     def windows(self, phase: Ints, start_s: Floats, green_s: Floats) -> Windows:
         return Windows(phase, start_s + self._margin_s, start_s + green_s - self._margin_s)
@@ -88,12 +90,12 @@ class Lanes:
         arm = _ARM_OF[a.phase]
         delay, free_s = np.zeros(len(arm)), np.zeros(len(arm))
         places = max(1, _BLOCK // max(1, len(arm)))
-        for first in range(0, len(self._real), places):
+        for first in range(0, len(self._weight), places):
             if once and (free_s > cycle_s + self._headway_s).all():
                 break
-            real, in_ring_1, earliest_s = (
+            weight, in_ring_1, earliest_s = (
                 table[first : first + places].take(arm, axis=1)
-                for table in (self._real, self._in_ring_1, self._earliest_s)
+                for table in (self._weight, self._in_ring_1, self._earliest_s)
             )
             opens_s = np.where(in_ring_1, a.open_s, b.open_s)
             closes_s = np.where(in_ring_1, a.close_s, b.close_s) + TOLERANCE_S
@@ -103,7 +105,7 @@ class Lanes:
                 open_s += np.ceil((cross_s - close_s) / cycle_s) * cycle_s
                 np.maximum(cross_s, open_s, out=cross_s)
                 free_s = cross_s + self._headway_s
-            counted = real * (crossings_s < cycle_s) if once else real
+            counted = weight * (crossings_s < cycle_s) if once else weight
             delay += ((crossings_s - earliest_s) * counted).sum(axis=0)
         return delay
 
@@ -147,7 +149,7 @@ class Lanes:
         unheld = self._slack_keys.searchsorted(held_s + shift_s)
         unheld = np.minimum(np.maximum(unheld, head), served)
         delay = (
-            held_s * (unheld - head)
+            held_s * (self._weight_sums.take(unheld) - self._weight_sums.take(head))
             + (self._slack_sums.take(served) - self._slack_sums.take(unheld))
             + (self._other_sums.take(served) - self._other_sums.take(head))
         )

@@ -26,11 +26,12 @@ class Timing(Struct, frozen=True):
 class Arrival(Struct, frozen=True):
     """A CAV, and the earliest that it could cross if neither signal nor vehicle held it up.
 
-    Its delay is counted from then.
+    Its delay is counted from then, `weight` times over.
     """
 
     phase: int
     earliest_s: float
+    weight: float = 1.0
 
 
 class Problem(Struct, frozen=True):
@@ -46,6 +47,7 @@ class Problem(Struct, frozen=True):
     rates_vph: dict[int, float]
     arrivals: tuple[Arrival, ...] = ()
     regroups: bool = True
+    walks: tuple[int, ...] = ()  # phases whose green must hold a walk and its clearance
 
 
 class Plan(Struct, frozen=True):

@@ -1,7 +1,10 @@
 """The NEMA dual ring, and a site's timing limits on the optimiser's grid of steps."""
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from spdl_edge.site.schema import Sequence, Site
 
@@ -40,6 +43,16 @@ def allowed_sequences(site: Site) -> tuple[Sequence, ...]:
     if site.zones.buffered:
         return listed
     return tuple(s for s in listed if s in ("lead-lag", "lag-lead"))
+
+
+def with_crossings(site: Site, phases: Collection[int]) -> Site:
+    """The site with these phases' minimum greens raised to what their pedestrians need."""
+    raised = {
+        number: replace(phase, min_green_s=phase.crossing_s)
+        for number, phase in site.phases.items()
+        if number in phases and phase.crossing_s > phase.min_green_s
+    }
+    return replace(site, phases=site.phases | raised) if raised else site
 
 
 class PhaseSteps(NamedTuple):

@@ -70,6 +70,14 @@ class Phase(Table, frozen=True):
     red_clear_s: Seconds
     lost_time_s: Seconds = 0.0
     base_cav_vph: Flow = 0.0
+    walk_s: Seconds = 0.0
+    ped_clear_s: Seconds = 0.0
+    ped_recall: bool = False
+
+    @property
+    def crossing_s(self) -> float:
+        """The green that pedestrians need; 0 if the phase has no crosswalk."""
+        return self.walk_s + self.ped_clear_s
 
     @property
     def clearance_s(self) -> float:
@@ -204,6 +212,30 @@ class Camera(Table, frozen=True):
         return (self.prefix or "frigate").removesuffix("/")
 
 
+class Preemption(Table, frozen=True):
+    max_s: PositiveSeconds = 120.0
+
+
+class Priority(Table, frozen=True):
+    """How much a CAV's delay counts, where a car's counts 1."""
+
+    classes: dict[str, Annotated[float, Meta(ge=0.1, le=100)]] = {}
+    usual_occupancy: Annotated[float, Meta(ge=1, le=10)] | None = None
+
+    def weight(self, kind: str | None, occupancy: float | None) -> float:
+        if self.usual_occupancy and occupancy is not None:
+            return min(100.0, max(1.0, occupancy) / self.usual_occupancy)
+        return self.classes.get(kind or "", 1.0)
+
+
+class Cabinet(Table, frozen=True):
+    """An NTCIP 1202 controller that switches the lamps."""
+
+    host: Annotated[str, Meta(min_length=1, max_length=253)]
+    port: Annotated[int, Meta(ge=1, le=65_535)] = 161
+    mode: Literal["shadow", "control"] = "shadow"
+
+
 class Site(Struct, frozen=True):
     id: str
     zones: Zones
@@ -213,6 +245,9 @@ class Site(Struct, frozen=True):
     optimizer: Optimizer = Optimizer()
     inputs: Inputs = Inputs()
     spat: Spat | None = None
+    preemption: Preemption = Preemption()
+    priority: Priority = Priority()
+    cabinet: Cabinet | None = None
     cameras: tuple[Camera, ...] = ()
 
     def arm_of(self, phase: int) -> str:

@@ -1,0 +1,44 @@
+"""What one controller hands to the next: across a restart, a step of the clock or a reload."""
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from spdl_edge.control.commands import PhaseCommand
+from spdl_edge.control.schedule import moved, ms
+
+
+class Request(Struct, frozen=True):
+    """A preemption that is waiting or, once it has an `until_t`, being served."""
+
+    id: str
+    arm: str
+    until_t: float | None = None
+
+
+class Commitments(Struct, frozen=True):
+    t: float
+    barriers: tuple[PhaseCommand, ...] = ()
+    next_seq: int = 1
+    vehicles: tuple[str, ...] = ()  # that hold a trajectory or a stop
+    ped_calls: dict[int, float] = {}
+    preemptions: tuple[Request, ...] = ()
+    # False where the time that has passed since is unknown: the barriers are then given up.
+    on_time: bool = True
+    reason: str = "restart"
+
+    def after_clock_step(self, step_s: float) -> "Commitments":
+        """The same instants, by a clock that has been stepped forward this much."""
+
+        def shift(t: float) -> float:
+            return ms(t + step_s)
+
+        return replace(
+            self,
+            t=shift(self.t),
+            barriers=tuple(moved(barrier, shift) for barrier in self.barriers),
+            ped_calls={phase: shift(t) for phase, t in self.ped_calls.items()},
+            preemptions=tuple(
+                replace(r, until_t=r.until_t and shift(r.until_t)) for r in self.preemptions
+            ),
+            reason="clock step",
+        )

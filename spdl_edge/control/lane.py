@@ -32,13 +32,16 @@ class Lane:
         del self.vehicles[vehicle.id]
         return withdraw(vehicle, reason, now)
 
-    def cross(self, vehicle: Vehicle) -> None:
+    def cross(self, vehicle: Vehicle, now: float) -> list[Command]:
         """The vehicle has reported from past the line. Its followers still follow it."""
         del self.vehicles[vehicle.id]
         cross_t = vehicle.t + vehicle.distance_m / max(vehicle.speed_mps, 1.0)
+        early = vehicle.promise is not None and vehicle.promise.message.cross_t > now
+        withdrawals: list[Command] = [*withdraw(vehicle, "crossed", now)] if early else []
         vehicle.slot = vehicle.promise = None
         if self._crossed is None or cross_t > self._crossed.cross_t:
             self._crossed = Wake(vehicle, cross_t, vehicle.speed_mps)
+        return withdrawals
 
     def review(self, now: float, *, repeat: bool = False) -> list[Command]:
         """Plan the whole lane from where its vehicles are.

@@ -55,7 +55,7 @@ class Tracker:
             if vehicle:
                 vehicle.t, vehicle.speed_mps = report.t, report.speed_mps
                 vehicle.distance_m = distance_m
-                self.lanes[vehicle.arm].cross(self.vehicles.pop(report.id))
+                return self.lanes[vehicle.arm].cross(self.vehicles.pop(report.id), now)
             return []
         phase = site.arms[arm].phase_for(report.movement)
         if phase is None:
@@ -165,10 +165,12 @@ class Tracker:
                 continue
             promise = vehicle.promise
             cross_t = promise.message.cross_t if promise else vehicle.slot.cross_t
+            open_t = promise.window.open_s if promise else cross_t
             close_t = [
                 green.yellow_t - margin_s
                 for green in self._schedule.greens(vehicle.phase)
                 if green.green_t - 1e-3 <= cross_t <= green.yellow_t - margin_s + 1e-3
+                and (not promise or abs(green.green_t + margin_s - open_t) < 1e-3)
                 and (green.green_t <= now or vehicle in bound)
             ]
             if not close_t:

@@ -131,7 +131,13 @@ class LiveLoop(ControlLoop):
         super().shut_down()
 
     def _make_inbox(self) -> Inbox:
-        priority = [self.topics.queue, GAP, *self._inputs.cameras]
+        priority = [
+            self.topics.queue,
+            self.topics.ped,
+            self.topics.preempt,
+            GAP,
+            *self._inputs.cameras,
+        ]
         return Inbox(LIVE_LIMIT, self._overloaded, priority)
 
     def _read_clock(self) -> float:

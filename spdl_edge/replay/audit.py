@@ -16,7 +16,7 @@ from spdl_edge.replay.audit_plan import PlanAudit
 from spdl_edge.replay.audit_signal import SignalAudit
 from spdl_edge.replay.audit_vehicles import VehicleAudit
 from spdl_edge.replay.inputs import wrong_site
-from spdl_edge.replay.violations import ROUNDING_S, Kind, Place, Violation
+from spdl_edge.replay.violations import Kind, Place, Violation
 from spdl_edge.site import Site
 from spdl_edge.text import printable
 from spdl_edge.wire import native
@@ -45,13 +45,17 @@ class Audit:
         self.vehicles = VehicleAudit(site, self._plan, self.report)
         self._now = -math.inf
         self._plan_t: float | None = None
+        self._stepped_t: float | None = None
         self._unsettled = 0
         self._unsettled_signals: list[tuple[Signal, Place]] = []
 
     def take(self, command: Published, line: int) -> None:
         if isinstance(command, Platoons):
             return
-        if command.t != self._now or self._unsettled >= _MAX_UNSETTLED:
+        replans = (
+            isinstance(command, PhaseCommand) and command.interrupted and self._unsettled_signals
+        )
+        if command.t != self._now or self._unsettled >= _MAX_UNSETTLED or replans:
             self.finish()
             self._now = command.t
         self._unsettled += 1
@@ -60,11 +64,14 @@ class Audit:
             self.signals += 1
             if self._plan_t is not None and command.plan_t != self._plan_t:
                 self.vehicles.plan_changed(command.plan_t, at)
-                self._plan.give_up(sent_before_t=command.t - ROUNDING_S)
+                self._plan.give_up(unless_sent_t=command.t)
             self._plan_t = command.plan_t
             self._unsettled_signals.append((command, at))
         elif isinstance(command, PhaseCommand):
             self.barriers += 1
+            if command.interrupted == "clock step" and command.t != self._stepped_t:
+                self._stepped_t = command.t
+                self._signal.forget()
             self.vehicles.barrier_sent(command, at)
             self._plan.take(command, at)
         else:
@@ -74,8 +81,8 @@ class Audit:
     def went_offline(self) -> None:
         """What follows is like the start of a recording: messages may have been missed."""
         self.finish()
-        self._plan.give_up(sent_before_t=math.inf)
-        self._signal.forget()
+        self._plan.give_up(unless_sent_t=math.inf)
+        self._signal.lose_sight()
 
     def finish(self) -> None:
         self._plan.settle()

@@ -12,6 +12,7 @@ from spdl_edge.site.rings import BARRIER_OF, conflict
 
 _FIRST_SEQ = 1
 _KEPT_BARRIERS = 16
+HOLDS = ("stall", "preemption")  # the interruptions that may take a green past its maximum
 
 
 class PlanAudit:
@@ -54,9 +55,11 @@ class PlanAudit:
             del self._barriers[barrier.seq]
         self._index()
 
-    def give_up(self, sent_before_t: float) -> None:
+    def give_up(self, unless_sent_t: float) -> None:
         """Forget the barriers of an abandoned plan."""
-        self._barriers = {seq: b for seq, b in self._barriers.items() if b.t >= sent_before_t}
+        self._barriers = {
+            seq: b for seq, b in self._barriers.items() if abs(b.t - unless_sent_t) <= ROUNDING_S
+        }
         self._index()
 
     def _index(self) -> None:
@@ -87,12 +90,20 @@ class PlanAudit:
         if green_s < limits.min_green_s - ROUNDING_S:
             cause = f"{gives} {green_s:.3f} s of green; the minimum is {limits.min_green_s:g} s"
             self._report("min_green", at, cause)
-        if green_s > limits.max_green_s + ROUNDING_S and barrier.interrupted != "stall":
+        if green_s > limits.max_green_s + ROUNDING_S and barrier.interrupted not in HOLDS:
             cause = f"{gives} {green_s:.3f} s of green; the maximum is {limits.max_green_s:g} s"
             self._report("max_green", at, cause)
         if yellow_s < limits.yellow_s - ROUNDING_S:
             cause = f"{gives} {yellow_s:.3f} s of yellow; it needs {limits.yellow_s:g} s"
             self._report("yellow", at, cause)
+        if times.flash_t is not None and not (
+            times.flash_t - times.green_t >= limits.walk_s - ROUNDING_S
+            and times.flash_t + limits.ped_clear_s - ROUNDING_S <= (times.dont_walk_t or 0)
+            and (times.dont_walk_t or 0) <= times.yellow_t + ROUNDING_S
+        ):
+            self._report(
+                "pedestrian", at, f"{gives} a walk that does not fit the site or its green"
+            )
         if times.green_t < barrier.start_t - ROUNDING_S or times.red_t > barrier.end_t + ROUNDING_S:
             self._report("barrier_overlap", at, f"{gives} time outside the barrier")
         elif not barrier.interrupted:

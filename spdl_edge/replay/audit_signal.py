@@ -1,11 +1,11 @@
 """The audit of `out/signal`: what drivers were shown, by itself and against the plan."""
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 from typing import Literal
 
 from spdl_edge.control.commands import Signal
-from spdl_edge.replay.audit_plan import PlanAudit
+from spdl_edge.replay.audit_plan import HOLDS, PlanAudit
 from spdl_edge.replay.violations import LATE_S, ROUNDING_S, Kind, Place, Report
 from spdl_edge.site import Site
 from spdl_edge.site.rings import conflict
@@ -20,7 +20,7 @@ class _Head:
     colour: Colour
     since_t: float
     change_seen: bool  # if not, it showed this colour for an unknown time before `since_t`
-    stalled_s: float = 0.0  # silences since then that ended in a new plan
+    stalled_s: float = 0.0  # time since then that was lost to stalls and preemptions
 
 
 def longest_red_s(site: Site) -> float:
@@ -36,28 +36,51 @@ class SignalAudit:
         self._longest_red_s = longest_red_s(site)
         self._heads: dict[int, _Head] = {}
         self._last: Signal | None = None
+        self._walks_t: dict[int, float] = {}  # when each crosswalk's pedestrians will be across
+        self._clear_t: dict[int, float] = {}  # of phases that were lit when we lost sight
         # A fault that lasts is reported when it begins, not once a second.
         self._faults: dict[tuple[Kind, int, int], str] = {}
         self._earlier_faults: set[tuple[Kind, int, int]] = set()
 
     def forget(self) -> None:
         self._heads.clear()
+        self._walks_t.clear()
         self._last = None
+
+    def lose_sight(self) -> None:
+        """Changes may be missed from here, but what was lit still needs the time to clear."""
+        for phase, head in self._heads.items():
+            if self._last and head.colour != "red":
+                from_t = self._last.t if head.colour == "green" else head.since_t
+                self._clear_t[phase] = from_t + self._site.phases[phase].clearance_s
+        self.forget()
 
     def take(self, signal: Signal, at: Place) -> None:
         if self._last and signal.t < self._last.t:
             self.forget()  # no interval can be measured across a clock that went back
         last = self._last or signal
         self._last = signal
-        same_plan = signal.plan_t == last.plan_t
         self._check_together(signal)
-        known_from_t = self._plan.known_from_t
+        if signal.interrupted in (None, "preemption"):
+            self._check_heads(signal, last)
+            self._check_pedestrians(signal, last)
+        else:  # the cabinet's own timing is not ours to judge
+            self.forget()
+        for key, cause in self._faults.items():
+            if key not in self._earlier_faults:
+                self._report(key[0], at, cause)
+        self._earlier_faults, self._faults = set(self._faults), {}
+
+    def _check_heads(self, signal: Signal, last: Signal) -> None:
+        same_plan, known_from_t = signal.plan_t == last.plan_t, self._plan.known_from_t
         turned_green = []
         for phase in self._site.phases:
             colour: Colour = "yellow" if phase in signal.yellow else "red"
             colour = "green" if phase in signal.green else colour
             head = self._heads.setdefault(phase, _Head(colour, signal.t, change_seen=False))
-            if not same_plan:
+            if signal.interrupted:
+                head.stalled_s = signal.t - head.since_t
+            elif not same_plan:
                 head.stalled_s += signal.t - last.t
             if signal.t >= known_from_t:
                 held = head.colour if same_plan and last.t >= known_from_t else colour
@@ -70,10 +93,22 @@ class SignalAudit:
                     turned_green.append(phase)
         for phase in turned_green:
             self._check_clearance(phase, signal.t)
-        for key, cause in self._faults.items():
-            if key not in self._earlier_faults:
-                self._report(key[0], at, cause)
-        self._earlier_faults, self._faults = set(self._faults), {}
+        self._clear_t = {p: t for p, t in self._clear_t.items() if t - LATE_S > signal.t}
+        for phase, other in product(signal.green, self._clear_t):
+            if conflict(phase, other):
+                cause = f"phase {phase} is green before phase {other}, lit at the outage, can clear"
+                self._faults["conflict", phase, other] = cause
+
+    def _check_pedestrians(self, signal: Signal, last: Signal) -> None:
+        for phase, limits in self._site.phases.items():
+            if phase in signal.walk and phase not in last.walk:
+                self._walks_t[phase] = signal.t + limits.crossing_s - LATE_S
+            crossing = phase in signal.walk or phase in signal.ped_clear
+            if (crossing and phase not in signal.green) or (
+                not crossing and signal.t < self._walks_t.get(phase, signal.t)
+            ):
+                cause = f"phase {phase} gives pedestrians under {limits.crossing_s:g} s of green"
+                self._faults["pedestrian", phase, 0] = cause
 
     def _check_together(self, signal: Signal) -> None:
         lit = {*signal.green, *signal.yellow}
@@ -110,9 +145,9 @@ class SignalAudit:
             self._faults["max_green", phase, 0] = cause
 
     def _held(self, phase: int, t: float) -> bool:
-        """Whether the controller has owned up to holding this green through a stall."""
+        """Whether this green is said to be held for a stall or a preemption."""
         return any(
-            barrier.interrupted == "stall" and times.green_t <= t <= times.yellow_t + LATE_S
+            barrier.interrupted in HOLDS and times.green_t <= t <= times.yellow_t + LATE_S
             for barrier, times in self._plan.greens(phase)
         )
 

@@ -61,7 +61,7 @@ class VehicleAudit:
             if not any(
                 times.phase == green.phase
                 and abs(times.green_t - green.green_t) <= ROUNDING_S
-                and times.yellow_t >= green.yellow_t - ROUNDING_S
+                and times.yellow_t >= trajectory.cross_t - ROUNDING_S
                 for times in barrier.phases
             ):
                 self._broken(trajectory, f"seq {seq} moves phase {green.phase}'s green", at)

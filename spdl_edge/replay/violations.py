@@ -10,6 +10,7 @@ Kind = Literal[
     "yellow",
     "red_clearance",
     "starved",
+    "pedestrian",
     "barrier_overlap",
     "unknown_phase",
     "off_plan",

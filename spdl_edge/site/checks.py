@@ -14,7 +14,10 @@ _DISTINCT_BY_DEG = 20
 def problems(site: Site) -> list[str]:
     """Everything wrong with the site. Timing is only checked on a layout that makes sense."""
     layout = [*_arms_fit_phases(site), *_vehicles(site)]
-    return layout or [*_headings(site), *(list(_greens(site)) or _barriers(site))]
+    return layout or [
+        *_headings(site),
+        *(list(_greens(site)) or list(_barriers(site)) or _crossings(site)),
+    ]
 
 
 def angle_between(a_deg: float, b_deg: float) -> float:
@@ -91,6 +94,15 @@ def _greens(site: Site) -> Iterator[str]:
             yield f"{key}: cav.green_margin_s at both ends leaves nothing of {shortest}"
         if phase.lost_time_s >= phase.min_green_s:
             yield f"{key}: lost_time_s {phase.lost_time_s:g} leaves nothing of {shortest}"
+
+
+def _crossings(site: Site) -> Iterator[str]:
+    for number, phase in site.phases.items():
+        if bool(phase.walk_s) != bool(phase.ped_clear_s) or (phase.ped_recall and not phase.walk_s):
+            yield f"phases.{number}: pedestrians need both walk_s and ped_clear_s"
+    walked = rings.with_crossings(site, site.phases)
+    for problem in list(_greens(walked)) or _barriers(walked):
+        yield f"{problem} (with pedestrians, the minimum is walk_s plus ped_clear_s)"
 
 
 def _barriers(site: Site) -> Iterator[str]:

@@ -27,6 +27,9 @@ _TABLES = (
     "phases",
     "spat",
     "cameras",
+    "preemption",
+    "priority",
+    "cabinet",
 )
 _NAME_RULE = "use up to 64 letters, digits, '_', '.' and '-', starting with a letter or digit"
 
@@ -70,6 +73,9 @@ def _build(document: dict[str, Any]) -> schema.Site:
         inputs=table("inputs", schema.Inputs),
         spat=table("spat", schema.Spat) if "spat" in document else None,
         cameras=_cameras(document.get("cameras", [])),
+        preemption=table("preemption", schema.Preemption),
+        priority=table("priority", schema.Priority),
+        cabinet=table("cabinet", schema.Cabinet) if "cabinet" in document else None,
         arms={
             _arm_name(name): _convert(raw, schema.Arm, f"arms.{name}")
             for name, raw in _table(document.get("arms", {}), "arms").items()

@@ -6,7 +6,7 @@ import msgspec
 
 from spdl_edge.control import commands
 from spdl_edge.control.commands import Published, Rejected, SpatFrame
-from spdl_edge.control.events import QueueReport, Time, VehicleReport
+from spdl_edge.control.events import PedCall, PreemptRequest, QueueReport, Time, VehicleReport
 from spdl_edge.wire.topics import Topics
 
 T = TypeVar("T")
@@ -30,6 +30,8 @@ class Publish(msgspec.Struct, frozen=True):
 
 _VEHICLE = msgspec.json.Decoder(VehicleReport)
 _QUEUE = msgspec.json.Decoder(QueueReport)
+_PED = msgspec.json.Decoder(PedCall)
+_PREEMPT = msgspec.json.Decoder(PreemptRequest)
 _CLOCK = msgspec.json.Decoder(Clock)
 _RANGE_WORDS = (" <= ", " >= ", "out of range", "Invalid enum value")
 
@@ -61,6 +63,14 @@ def decode_queue(payload: bytes) -> QueueReport | Rejected:
     if isinstance(report, QueueReport) and report.queue is None and report.total is None:
         return Rejected("malformed", "needs queue, total or both")
     return report
+
+
+def decode_ped(payload: bytes) -> PedCall | Rejected:
+    return _decode(_PED, payload)
+
+
+def decode_preempt(payload: bytes) -> PreemptRequest | Rejected:
+    return _decode(_PREEMPT, payload)
 
 
 def decode_clock(payload: bytes) -> Clock | Rejected:

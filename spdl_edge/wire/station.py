@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 from spdl_edge.control.commands import (
     Command,
-    FellBack,
+    Notice,
     Published,
     Rejected,
     SolveRequest,
     SpatFrame,
-    Unguided,
 )
+from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.controller import Controller
-from spdl_edge.control.events import Event, QueueReport, Solved, SolveFailed
+from spdl_edge.control.events import CabinetReport, Event, QueueReport, Solved, SolveFailed
 from spdl_edge.site import Site
 from spdl_edge.wire import bsm, native
 from spdl_edge.wire.cameras import Cameras
@@ -21,7 +21,7 @@ from spdl_edge.wire.native import Publish
 from spdl_edge.wire.spat import SpatFeed
 from spdl_edge.wire.topics import InputTopics, Topics
 
-Output = Publish | SolveRequest | Rejected | FellBack | Unguided
+Output = Publish | SolveRequest | Notice
 
 # A simulated clock that jumps further than this is not followed second by second: the
 # controller sees one long stall, and starts afresh after it.
@@ -33,9 +33,9 @@ _FLOAT_SLACK = 1e-3  # of a SPaT period; a Unix time in tenths does not multiply
 class Station:
     """`now` never goes back. Call `tick` once it reaches `deadline`, before anything else."""
 
-    def __init__(self, site: Site, now: float) -> None:
+    def __init__(self, site: Site, now: float, saved: Commitments | None = None) -> None:
         self.topics = Topics(site.id)
-        self.controller = Controller(site, now)
+        self.controller = Controller(site, now, saved)
         self.cameras = Cameras(site)
         self._inputs = InputTopics(site)
         self._bsm_topic = self.topics.bsm
@@ -74,6 +74,10 @@ class Station:
             event = bsm.decode(payload, now)
         elif kind == "queue":
             event = native.decode_queue(payload)
+        elif kind == "ped":
+            event = native.decode_ped(payload)
+        elif kind == "preempt":
+            event = native.decode_preempt(payload)
         elif kind in ("camera", "availability"):
             heard = self.cameras.hear(topic, payload, now)
             return [heard] if isinstance(heard, Rejected) else self._report_queues(heard, now)
@@ -86,6 +90,9 @@ class Station:
 
     def answer(self, result: Solved | SolveFailed, now: float) -> list[Output]:
         return self._encode(self.controller.handle(result, now))
+
+    def hear_cabinet(self, report: CabinetReport, now: float) -> list[Output]:
+        return self._encode(self.controller.handle(report, now))
 
     def restate(self, now: float) -> list[Output]:
         """The commands that still hold, to send again after a reconnect."""
@@ -107,7 +114,7 @@ class Station:
                     self._spat.take(command)
         return [
             command
-            if isinstance(command, SolveRequest | Rejected | FellBack | Unguided)
+            if isinstance(command, SolveRequest | Notice)
             else native.encode_command(self.topics, command)
             for command in commands
         ]

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from spdl_edge.site import Site, filters
 
-InputKind = Literal["bsm", "queue", "clock", "camera", "availability", "unknown"]
+InputKind = Literal["bsm", "queue", "ped", "preempt", "clock", "camera", "availability", "unknown"]
 
 
 def escape(vehicle_id: str) -> str:
@@ -20,6 +20,8 @@ class Topics:
         self.outputs = self.prefix + "out/"
         self.bsm = self.inputs + "bsm"
         self.queue = self.inputs + "queue"
+        self.ped = self.inputs + "ped"
+        self.preempt = self.inputs + "preempt"
         self.clock = self.inputs + "clock"
         self.phase = self.outputs + "phase"
         self.signal = self.outputs + "signal"
@@ -54,6 +56,8 @@ class InputTopics:
             **self.cameras,
             topics.bsm: "bsm",
             topics.queue: "queue",
+            topics.ped: "ped",
+            topics.preempt: "preempt",
             topics.clock: "clock",
         }
 

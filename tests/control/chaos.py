@@ -5,7 +5,8 @@ import random
 from msgspec.structs import replace
 
 from spdl_edge.control.commands import Published, SolveRequest
-from spdl_edge.control.events import Solved, SolveFailed
+from spdl_edge.control.controller import Controller
+from spdl_edge.control.events import PedCall, PreemptRequest, Solved, SolveFailed
 from spdl_edge.model.problem import Green, Plan, Timing
 from spdl_edge.model.solve import solve
 from spdl_edge.replay.audit import Audit
@@ -15,7 +16,8 @@ MOVEMENTS = ("left", "through", "right")
 
 
 class Chaos(Bench):
-    def __init__(self, site, seed):
+    def __init__(self, site, seed, solver=solve):
+        self.solver = solver
         self.random = random.Random(seed)
         self.violations = []
         self.audit = Audit(site, self.violations.append)
@@ -35,7 +37,7 @@ class Chaos(Bench):
         roll = self.random.random()
         if roll < 0.1:
             return SolveFailed(request.request, "crashed")
-        result = Solved(request.request, solve(site, request.problem))
+        result = Solved(request.request, self.solver(site, request.problem))
         if roll < 0.3:
             self.overdue.append(result)
             return None
@@ -53,8 +55,28 @@ class Chaos(Bench):
         )
         return Timing(timing.barrier, shake(timing.length_s), greens)
 
-    def step(self, step_s=0.5):
+    def calls(self, per_step):
+        chance, pick = self.random.random, self.random.choice
+        if chance() < 8 * per_step:
+            self.hear(PedCall(self.now, self.random.randint(1, 8)))
+        if chance() < per_step:
+            self.hear(PreemptRequest(self.now, pick("abc"), pick([*self.site.arms, "nowhere"])))
+        if chance() < 6 * per_step:
+            self.hear(PreemptRequest(self.now, pick("abc"), active=False))
+
+    def restart(self):
+        """Die without a word, and come back with what was saved, in time or not."""
+        saved = replace(self.controller.commitments(self.now), on_time=self.random.random() < 0.8)
+        self.audit.went_offline()
+        self.now += self.random.choice([0.3, 2, 9, 200])
+        self.controller = Controller(self.site, self.now, saved)
+        self.until(self.now)
+
+    def step(self, step_s=0.5, births=0.3):
         chance, site = self.random.random, self.site
+        self.calls(step_s / 200)
+        if chance() < step_s / 600:
+            self.restart()
         if chance() < 0.01:
             self.stall_until(self.now + self.random.choice([0.05, 0.7, 4, 90]))
         self.until(self.now + step_s)
@@ -63,7 +85,7 @@ class Chaos(Bench):
         if chance() < 0.5:
             fields = {self.random.choice(["queue", "total"]): self.random.randrange(60)}
             self.camera(self.random.randint(1, 8), **fields)
-        if chance() < 0.3:
+        if chance() < births:
             self.born += 1
             distance_m = self.random.uniform(0, site.zones.approach_m + 50)
             turn, arm = self.random.choice(MOVEMENTS), self.random.choice(list(site.arms))

@@ -1,12 +1,17 @@
+from collections import Counter
+
 import pytest
 
-from spdl_edge.control.commands import FellBack, Signal, Trajectory
-from spdl_edge.site.rings import conflict
+from spdl_edge.control.commands import FellBack, PhaseCommand, Signal, Trajectory, Walked
+from spdl_edge.model.fallback import fallback_timing
+from spdl_edge.model.problem import Plan
+from spdl_edge.site.rings import conflict, with_crossings
 from tests.control.chaos import Chaos
 from tests.support import site_named
 
+CROSSWALKS = {"walk_s": 7, "ped_clear_s": 11.5}
 SITES = [
-    site_named("paper"),
+    site_named("paper", signal=CROSSWALKS),
     site_named("benchmark", zones={"use_buffer": False}),
     site_named("benchmark", optimizer={"solver": "dp", "solve_every": "cycle"}),
     site_named("speedway-mountain", signal={"yellow_s": 3.7, "max_green_s": 20}),
@@ -25,3 +30,21 @@ def test_no_sequence_of_messages_and_failures_breaks_the_safety_rules(seed):
         assert not any(conflict(a, b) for a in lit for b in lit)
     assert world.said(FellBack)
     assert len(world.said(Trajectory)) > 20
+
+
+def test_ten_thousand_barriers_with_faults_pedestrians_and_preemptions():
+    def webster(site, problem):
+        site, first = with_crossings(site, problem.walks), problem.next_barrier
+        return Plan((fallback_timing(site, first), fallback_timing(site, 3 - first)), 0.0)
+
+    short = {"min_green_s": 2, "max_green_s": 6, "yellow_s": 1.5, "walk_s": 2, "ped_clear_s": 2.5}
+    zones = {"buffer_m": 60, "passing_m": 100}
+    site = site_named("benchmark", signal=short, zones=zones, preemption={"max_s": 30})
+    world, seen = Chaos(site, 1, webster), Counter()
+    while world.controller.commitments(world.now).next_seq <= 10_000:
+        world.step(1.7, births=0.03)
+        seen.update(getattr(c, "interrupted", None) or type(c) for c in world.log)
+        world.log.clear()
+        assert world.violations == []
+    kinds = ["preemption", "stall", "restart", PhaseCommand, Walked, FellBack, Trajectory]
+    assert min(seen[kind] for kind in kinds) > 50

@@ -105,6 +105,7 @@ class Model:
                     cross_s = max(line[0].earliest_s, opens_s, last_s + cav.headway_s)
                     if cross_s > begin_s + green.end_s - cav.green_margin_s + 1e-6:
                         break
-                    total, last_s = total + cross_s - line.popleft().earliest_s, cross_s
+                    served, last_s = line.popleft(), cross_s
+                    total += served.weight * (cross_s - served.earliest_s)
             begin_s += cycle_s
         return total

@@ -3,7 +3,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from spdl_edge.model import search
 from spdl_edge.model.cost import Cost
@@ -67,7 +67,7 @@ def small_site(rng, lacking=()):
             return site
 
 
-def random_problem(rng, site, cavs=40):
+def random_problem(rng, site, cavs=40, bus=1):
     phases = list(site.phases)
     weights = [rng.random() ** 2 for _ in phases]
     times = sorted(rng.uniform(-15, 90) for _ in range(rng.randint(0, cavs)))
@@ -75,14 +75,17 @@ def random_problem(rng, site, cavs=40):
         rng.choice([1, 2]),
         {p: rng.choice([0, 3, 12]) * rng.random() for p in phases if rng.random() < 0.9},
         {p: rng.choice([0, 400, 400, 2500]) * rng.random() for p in phases if rng.random() < 0.9},
-        tuple(Arrival(rng.choices(phases, weights)[0], t + rng.uniform(0, 6)) for t in times),
+        tuple(
+            Arrival(rng.choices(phases, weights)[0], t + rng.uniform(0, 6), bus if t % 7 < 1 else 1)
+            for t in times
+        ),
     )
 
 
 def small_case(seed):
     rng = random.Random(seed)
     site = small_site(rng, LACKING[seed % len(LACKING)])
-    problem = random_problem(rng, site)
+    problem = random_problem(rng, site, bus=9)
     barriers = problem.next_barrier, 3 - problem.next_barrier
     return site, problem, [brute_force.timings(site, barrier) for barrier in barriers]
 
@@ -146,7 +149,8 @@ def test_cav_delay_is_that_of_the_platooning_rule(seed):
                 starts_s = (begin_s + k * cycle_s for k in range(100))
                 openings = (opening(site, arm, timing, s) for s in starts_s)
                 for crossing in crossings(mine, openings, site.cav.headway_s):
-                    expected += crossing.cross_s - mine[crossing.arrival].earliest_s
+                    _, earliest_s, weight = astuple(mine[crossing.arrival])
+                    expected += weight * (crossing.cross_s - earliest_s)
             assert delays[i] == pytest.approx(expected, abs=1e-6)
 
 

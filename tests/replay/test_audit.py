@@ -85,7 +85,15 @@ UNSAFE = {
     ),
     "a long green is not due to a stall": (
         "max_green",
-        [barrier(1, 100, edit=HELD, interrupted="preemption")],
+        [barrier(1, 100, edit=HELD, interrupted="restart")],
+    ),
+    "a walk ends early": (
+        "pedestrian",
+        [Signal(0, (2,), (), 0, walk=(2,)), Signal(1, (), (2,), 0, ped_clear=(2,))],
+    ),
+    "a restart shows a green too soon after one it conflicts with": (
+        "conflict",
+        [signal(104, (2,)), OFFLINE, signal(106, (4,), plan_t=106)],
     ),
     "a green stays on": ("max_green", [signal(t, (2,)) for t in range(27)]),
     "a short yellow is planned": ("yellow", [barrier(1, 100, edit={1: (100, 120, 122.9)})]),

@@ -19,6 +19,14 @@ RejectReason = Literal[
     "overload",
     "implausible",
 ]
+INTERRUPTIONS = (
+    "preemption",
+    "cabinet_preemption",
+    "cabinet_flash",
+    "cabinet_manual",
+    "cabinet_off_plan",
+    "cabinet_silent",
+)
 FallbackReason = Literal["late", "failed", "unsafe"]
 
 
@@ -61,7 +69,7 @@ class Signal(Struct, frozen=True, omit_defaults=True):
     plan_t: float = 0.0
     walk: tuple[int, ...] = ()
     ped_clear: tuple[int, ...] = ()
-    interrupted: str | None = None  # "preemption", or why the cabinet is not on our plan
+    interrupted: str | None = None  # one of INTERRUPTIONS
 
 
 class Platoon(Struct, frozen=True):

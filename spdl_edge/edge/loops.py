@@ -4,11 +4,13 @@ import asyncio
 import time
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable
 
 import msgspec
 
 from spdl_edge.control.commands import Rejected, SolveRequest
-from spdl_edge.control.events import Solved, SolveFailed
+from spdl_edge.control.commitments import Commitments
+from spdl_edge.control.events import CabinetReport, Solved, SolveFailed
 from spdl_edge.edge.clock import Clock
 from spdl_edge.edge.inbox import LIVE_LIMIT, LOCKSTEP_LIMIT, Inbox, Input
 from spdl_edge.edge.outlet import Outlet
@@ -36,6 +38,7 @@ class ControlLoop(ABC):
         self._inputs = InputTopics(site)
         self.watchdog = Watchdog()
         self.station: Station | None = None
+        self.make_station: Callable[[Site, float, Commitments | None], Station] = Station
         self._clock = Clock()
         self.now = self._clock.now()  # the latest time that the Station was given
         self._outlet = outlet
@@ -81,7 +84,7 @@ class ControlLoop(ABC):
 
     def _forget_counts(self) -> None:
         if self.station:
-            self.station.cameras.forget()
+            self.station.miss_messages()
 
     async def _idle(self, longest_s: float) -> None:
         self._wake.clear()
@@ -102,10 +105,11 @@ class LiveLoop(ControlLoop):
     def __init__(self, site: Site, outlet: Outlet, pool: SolverPool) -> None:
         super().__init__(site, outlet, pool)
         self._answers: deque[Solved | SolveFailed] = deque()
+        self._cabinet: deque[CabinetReport] = deque(maxlen=100)
         self._solves = asyncio.TaskGroup()
 
     async def run(self) -> None:
-        station = self.station = Station(self.site, self._read_clock())
+        station = self.station = self.make_station(self.site, self._read_clock(), None)
         async with self._solves:
             while True:
                 self.watchdog.feed()
@@ -114,6 +118,8 @@ class LiveLoop(ControlLoop):
                     self._outlet.metrics.tick_lateness_s.observe(now - station.deadline)
                     self._emit(station.tick(now))
                     await asyncio.sleep(0)
+                elif self._cabinet:
+                    self._emit(station.hear_cabinet(self._cabinet.popleft(), now))
                 elif self._restate_due:
                     self._restate_due = False
                     self._emit(station.restate(now))
@@ -124,6 +130,10 @@ class LiveLoop(ControlLoop):
                     await asyncio.sleep(0 if self.inbox else GATHER_S)
                 else:
                     await self._idle(station.deadline - now)
+
+    def hear_cabinet(self, report: CabinetReport) -> None:
+        self._cabinet.append(report)
+        self._wake.set()
 
     def shut_down(self) -> None:
         if self.station and self._read_clock() >= self.station.deadline:
@@ -221,7 +231,7 @@ class LockstepLoop(ControlLoop):
         self._outlet.link.publish(self.topics.clock_echo, echo)
 
     async def _advance(self, t: float) -> None:
-        station = self.station = self.station or Station(self.site, t)
+        station = self.station = self.station or self.make_station(self.site, t, None)
         for when in station.due(t):
             self.now = when
             self.watchdog.feed()

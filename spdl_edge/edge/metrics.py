@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from spdl_edge.control import commands
-from spdl_edge.control.commands import FallbackReason, RejectReason
+from spdl_edge.control.commands import INTERRUPTIONS, FallbackReason, RejectReason
 from spdl_edge.control.status import Status
 from spdl_edge.edge.inbox import Inbox
 from spdl_edge.edge.link import Link
@@ -24,7 +24,7 @@ COMMAND_KINDS: dict[type, str] = {
     commands.Withdrawal: "withdrawal",
     commands.SpatFrame: "spat",
 }
-_INPUT_KINDS = ("bsm", "queue", "camera", "availability")
+_INPUT_KINDS = ("bsm", "queue", "ped", "preempt", "camera", "availability")
 _QUICK_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1.0)
 _SOLVE_S = (0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0)
 
@@ -52,6 +52,13 @@ class Metrics:
         )
         self.loop_lag_s = self._histogram(
             "event_loop_lag", "How late a timer on the event loop fired", _QUICK_S
+        )
+        self.ped_wait_s = Histogram(
+            "spdl_pedestrian_wait_seconds",
+            "From a pedestrian's call to the walk",
+            ["phase"],
+            buckets=(10, 20, 30, 45, 60, 90, 120, 180, 240),
+            registry=self.registry,
         )
 
     def watch(self, read: Callable[[], Iterable[Metric]]) -> None:
@@ -116,6 +123,12 @@ def traffic_metrics(site: Site, status: Status | None) -> Iterator[Metric]:
         for arm in site.arms:
             vehicles.add_metric([arm], tracked[arm])
     yield vehicles
+    interrupted = GaugeMetricFamily(
+        "spdl_interrupted", "1 while normal timing is interrupted", labels=["reason"]
+    )
+    for reason in INTERRUPTIONS if status else ():
+        interrupted.add_metric([reason], bool(status and status.signal.interrupted == reason))
+    yield interrupted
     yield GaugeMetricFamily(
         "spdl_predicted_delay_vehicle_seconds",
         "Delay that the solver's last plan predicts",

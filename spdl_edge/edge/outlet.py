@@ -15,6 +15,7 @@ from spdl_edge.control.commands import (
     SpatFrame,
     Stop,
     Trajectory,
+    Walked,
 )
 from spdl_edge.edge.inbox import Input
 from spdl_edge.edge.link import Link
@@ -54,6 +55,8 @@ class Outlet:
                 case Rejected():
                     believed = False
                     self.reject(output, cause.topic if cause else "")
+                case Walked():
+                    self.metrics.ped_wait_s.labels(output.phase).observe(output.wait_s)
                 case FellBack():
                     self.metrics.fallbacks.labels(output.reason).inc()
                     log.warning("fallback", reason=output.reason, detail=printable(output.detail))

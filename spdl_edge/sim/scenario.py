@@ -15,7 +15,7 @@ CONVENTIONAL: tuple[ConventionalName, ...] = get_args(ConventionalName)
 # Every layout has the same lanes at the stop line.
 #   buffered   a CAV lane, fed by a lane for each movement in the buffer zone
 #   dedicated  a CAV lane from end to end
-#   mixed      that lane is one more through lane, and CAVs use the same lanes as everyone
+#   mixed      that lane is for everyone, and CAVs use the same lanes as everyone
 Layout = Literal["buffered", "dedicated", "mixed"]
 
 

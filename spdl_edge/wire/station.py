@@ -94,6 +94,10 @@ class Station:
     def hear_cabinet(self, report: CabinetReport, now: float) -> list[Output]:
         return self._encode(self.controller.handle(report, now))
 
+    def miss_messages(self) -> None:
+        """Inputs may have been lost, and with them a change of a camera's count."""
+        self.cameras.forget()
+
     def restate(self, now: float) -> list[Output]:
         """The commands that still hold, to send again after a reconnect."""
         return self._encode(self.controller.restate(now))

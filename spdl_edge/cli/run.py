@@ -26,7 +26,7 @@ def run(
         str, typer.Option(metavar="HOST:PORT", help="Where /healthz and /metrics are served.")
     ] = DEFAULT_HTTP,
     state_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A directory for this daemon alone.")
+        Path | None, typer.Option(metavar="DIR", help="Save commitments here, across restarts.")
     ] = None,
     sim_time: Annotated[
         bool, typer.Option("--sim-time", help="Take the time from in/clock messages.")
@@ -50,8 +50,9 @@ def run(
     from spdl_edge.edge.daemon import Daemon
     from spdl_edge.edge.event_files import EventFiles
     from spdl_edge.edge.http import parse_address
+    from spdl_edge.edge.keeper import Keeper
     from spdl_edge.edge.logs import json_logs
-    from spdl_edge.edge.state import hold_state_dir
+    from spdl_edge.edge.state import hold_state_dir, memory_file
     from spdl_edge.edge.tasks import stop_on_signals
     from spdl_edge.site import load_site
     from spdl_edge.wire.broker import parse_broker
@@ -62,6 +63,9 @@ def run(
 
     async def serve() -> None:
         daemon = Daemon(intersection, broker_address, sim_time)
+        if state_dir and not sim_time:
+            memory = memory_file(state_dir)
+            daemon.loop.keeper = Keeper(intersection.id, state_dir, memory, daemon.outlet)
         with ExitStack() as stack:
             if event_log:
                 files = stack.enter_context(EventFiles(events, event_log, event_log_days))

@@ -76,6 +76,8 @@ class Daemon:
             await first_of(self.pool.ready, stop, timeout_s=WORKER_START_S)
             gc.freeze()  # full collections, which halt the loop, then skip all that was imported
             await start(running(self.link.run(), stop))
+            if self.loop.keeper:
+                parts.push_async_callback(self.loop.keeper.close)
             parts.push_async_callback(self._say_farewell)
             await first_of(self.link.connected, stop, timeout_s=BROKER_START_S)
             await start(running(self._measure_lag(), stop))

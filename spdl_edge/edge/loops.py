@@ -7,12 +7,16 @@ from collections import deque
 from collections.abc import Callable
 
 import msgspec
+import structlog
+from msgspec.structs import replace
 
 from spdl_edge.control.commands import Rejected, SolveRequest
 from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.events import CabinetReport, Solved, SolveFailed
-from spdl_edge.edge.clock import Clock
+from spdl_edge.control.schedule import ms
+from spdl_edge.edge.clock import STEP_S, Clock
 from spdl_edge.edge.inbox import LIVE_LIMIT, LOCKSTEP_LIMIT, Inbox, Input
+from spdl_edge.edge.keeper import Keeper
 from spdl_edge.edge.outlet import Outlet
 from spdl_edge.edge.pool import SolverPool
 from spdl_edge.edge.systemd import Watchdog
@@ -28,6 +32,8 @@ LOCKSTEP_SOLVE_S = 60.0
 LOCKSTEP_BACKLOG = 1_000
 GAP = ""  # no MQTT topic; in the inbox it marks where messages may have been missed
 
+log = structlog.get_logger()
+
 
 class ControlLoop(ABC):
     """Owns the Station, and is all that calls it."""
@@ -39,6 +45,7 @@ class ControlLoop(ABC):
         self.watchdog = Watchdog()
         self.station: Station | None = None
         self.make_station: Callable[[Site, float, Commitments | None], Station] = Station
+        self.keeper: Keeper | None = None  # used on the real clock only
         self._clock = Clock()
         self.now = self._clock.now()  # the latest time that the Station was given
         self._outlet = outlet
@@ -109,15 +116,20 @@ class LiveLoop(ControlLoop):
         self._solves = asyncio.TaskGroup()
 
     async def run(self) -> None:
-        station = self.station = self.make_station(self.site, self._read_clock(), None)
+        self._clock.offset_s += self._clock.error_s()
+        saved = self.keeper.restore(self._clock) if self.keeper else None
         async with self._solves:
-            while True:
+            self._read_clock()
+            self.hand_over(self.site, saved)
+            while station := self.station:
                 self.watchdog.feed()
                 now = self._read_clock()
                 if now >= station.deadline:
                     self._outlet.metrics.tick_lateness_s.observe(now - station.deadline)
                     self._emit(station.tick(now))
                     await asyncio.sleep(0)
+                elif abs(step_s := self._clock.error_s()) > self._least_step_s:
+                    self._follow_step(station, step_s)
                 elif self._cabinet:
                     self._emit(station.hear_cabinet(self._cabinet.popleft(), now))
                 elif self._restate_due:
@@ -131,14 +143,44 @@ class LiveLoop(ControlLoop):
                 else:
                     await self._idle(station.deadline - now)
 
+    def hand_over(self, site: Site, saved: Commitments | None) -> None:
+        """Put a new Station in charge. Take `saved` from the old one at `self.now`.
+
+        That is where the new one starts, so it sees any delay since as the stall that it is.
+        """
+        now = self.now
+        if saved and saved.on_time:  # rounding must not put it in the future
+            saved = replace(saved, t=min(saved.t, ms(now)))
+        self.site, self.station = site, self.make_station(site, now, saved)
+        self._answers.clear()
+        self._emit(self.station.tick(now))  # it has no commitments of its own before this
+        self._wake.set()
+
     def hear_cabinet(self, report: CabinetReport) -> None:
         self._cabinet.append(report)
         self._wake.set()
 
     def shut_down(self) -> None:
         if self.station and self._read_clock() >= self.station.deadline:
-            self._outlet.emit(self.station.tick(self.now))
+            outputs = self.station.tick(self.now)
+            self._save_for(outputs)
+            self._outlet.emit(outputs)
+        self._outlet.gate.open()
         super().shut_down()
+
+    @property
+    def _least_step_s(self) -> float:
+        return min(STEP_S, self.site.inputs.max_age_s / 2)
+
+    def _follow_step(self, station: Station, step_s: float) -> None:
+        saved = station.controller.commitments(self.now).after_clock_step(step_s)
+        self._outlet.gate.open()
+        self._clock.offset_s += step_s
+        self.now += step_s
+        self._cabinet.clear()
+        self._outlet.metrics.clock_steps.labels("forward" if step_s > 0 else "back").inc()
+        log.warning("clock_step", step_s=step_s)
+        self.hand_over(self.site, saved)
 
     def _make_inbox(self) -> Inbox:
         priority = [
@@ -165,12 +207,24 @@ class LiveLoop(ControlLoop):
                 break
 
     def _emit(self, outputs: list[Output], cause: Input | None = None) -> None:
+        self._save_for(outputs)
         for request in self._outlet.emit(outputs, cause):
-            self._solves.create_task(self._fetch_answer(request))
+            timeout_s = request.deadline_t - self._clock.now()
+            self._solves.create_task(self._fetch_answer(self.station, request, timeout_s))
 
-    async def _fetch_answer(self, request: SolveRequest) -> None:
-        self._answers.append(await self._solve(request, request.deadline_t - self._clock.now()))
-        self._wake.set()
+    def _save_for(self, outputs: list[Output]) -> None:
+        if outputs and self.keeper and (station := self.station):
+            self.keeper.save_for(
+                outputs, lambda: station.controller.commitments(self.now), self._clock
+            )
+
+    async def _fetch_answer(
+        self, asker: Station | None, request: SolveRequest, timeout_s: float
+    ) -> None:
+        answer = await self._solve(request, timeout_s)
+        if asker is self.station:  # each Station numbers its requests from 1
+            self._answers.append(answer)
+            self._wake.set()
 
 
 class LockstepLoop(ControlLoop):

@@ -43,6 +43,12 @@ class Metrics:
         self.fallbacks = self._counter(
             "fallbacks", "Times the fallback timing was used", "reason", get_args(FallbackReason)
         )
+        self.save_failures = self._counter(
+            "state_save_failures", "Saves that failed", "reason", ("disk", "slow", "memory")
+        )
+        self.clock_steps = self._counter(
+            "clock_steps", "Steps of the wall clock followed", "direction", ("forward", "back")
+        )
         self.solve_s = self._histogram("solve", "From a solve's request to its answer", _SOLVE_S)
         self.trajectory_latency_s = self._histogram(
             "trajectory_latency", "From reading a report to queueing the order it caused", _QUICK_S

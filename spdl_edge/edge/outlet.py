@@ -17,6 +17,7 @@ from spdl_edge.control.commands import (
     Trajectory,
     Walked,
 )
+from spdl_edge.edge.gate import Gate
 from spdl_edge.edge.inbox import Input
 from spdl_edge.edge.link import Link
 from spdl_edge.edge.logs import RateLimit
@@ -38,6 +39,7 @@ class Outlet:
         self.link = link
         self.metrics = metrics
         self.listeners: list[Callable[[Published], None]] = []  # must neither block nor raise
+        self.gate = Gate(self._publish)
         self._inputs = inputs
         self._spat_keeps_s = math.inf if sim_time else 1 / SPAT_HZ
         self._rejections = RateLimit(REJECTION_LOG_PERIOD_S)
@@ -49,7 +51,7 @@ class Outlet:
         for output in outputs:
             match output:
                 case Publish():
-                    self._publish(output, cause)
+                    self.gate.offer(output, cause)
                 case SolveRequest():
                     requests.append(output)
                 case Rejected():

@@ -1,0 +1,116 @@
+"""The file of saved commitments: its format, and how it is replaced and read."""
+
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import structlog
+
+from spdl_edge.control.commitments import Commitments
+from spdl_edge.errors import InputError
+from spdl_edge.text import printable, read_text
+
+VERSION = 1
+NAME = "commitments.json"
+MAX_BYTES = 4 * 1024 * 1024
+MAX_BARRIERS = 64
+_LATEST_T = 1e11
+
+log = structlog.get_logger()
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+class Saved(msgspec.Struct, frozen=True):
+    version: int
+    site: str
+    boot_id: str
+    monotonic_s: Annotated[float, msgspec.Meta(ge=0, le=_LATEST_T)]  # at `commitments.t`
+    latest: bool  # whether nothing can have been published after it
+    commitments: Commitments
+
+
+def boot_id() -> str:
+    """Empty where the system has none."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return ""
+
+
+def write(path: Path, saved: Saved, durable: bool) -> None:
+    """Replace the file in one step. Raises OSError, and then leaves no part of the new one."""
+    draft = f"{path}.new"
+    try:
+        with open(draft, "wb") as file:
+            file.write(msgspec.json.encode(saved) + b"\n")
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        os.replace(draft, path)
+    except OSError:
+        with suppress(OSError):
+            os.unlink(draft)
+        raise
+    if durable:
+        folder = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def read(path: Path, site_id: str) -> Saved:
+    """Raises InputError for a file that this daemon cannot use."""
+    text = read_text(path, MAX_BYTES)
+    try:
+        version = msgspec.json.decode(text, type=_Versioned).version
+        if version != VERSION:
+            raise InputError(f"{path}: version {version}; this release reads version {VERSION}")
+        saved = msgspec.json.decode(text, type=Saved)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from error
+    if saved.site != site_id:
+        raise InputError(f"{path}: saved for site '{printable(saved.site)}', not '{site_id}'")
+    if objection := _objection(saved.commitments):
+        raise InputError(f"{path}: {objection}")
+    return saved
+
+
+def read_or_set_aside(path: Path, site_id: str) -> Saved | None:
+    if not os.path.lexists(path):
+        return None
+    try:
+        return read(path, site_id)
+    except InputError as error:
+        kept_as: str | None = f"{path}.unusable-{time.time_ns()}"
+        try:
+            os.rename(path, str(kept_as))
+        except OSError:
+            kept_as = None
+        log.warning("state_set_aside", cause=printable(str(error), 500), kept_as=kept_as)
+        return None
+
+
+def _objection(saved: Commitments) -> str | None:
+    """The planner checks the timings against the site. This is what it takes for granted."""
+    barriers = saved.barriers
+    if len(barriers) > MAX_BARRIERS:
+        return f"{len(barriers):,} barriers; the limit is {MAX_BARRIERS}"
+    if not 0 < saved.next_seq < 2**53 or any(not 0 < b.seq < saved.next_seq for b in barriers):
+        return "next_seq does not follow the barriers"
+    if any(barrier.barrier not in (1, 2) for barrier in barriers):
+        return "a barrier is neither 1 nor 2"
+    times = [saved.t, *saved.ped_calls.values(), *(r.until_t or 0 for r in saved.preemptions)]
+    for barrier in barriers:
+        times += (barrier.start_t, barrier.end_t, *(t for p in barrier.phases for t in p.changes_t))
+    if not all(abs(t) < _LATEST_T for t in times):
+        return "a time is out of range"
+    if any(not v or not v.isprintable() or len(v) > 256 or {*v} & {*"/+#"} for v in saved.vehicles):
+        return "a vehicle's id cannot be part of a topic"
+    return None

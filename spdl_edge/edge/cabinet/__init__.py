@@ -1,0 +1,1 @@
+"""The cabinet controller: NTCIP 1202 over SNMP, and an emulated one to talk to."""

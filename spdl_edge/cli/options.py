@@ -1,11 +1,63 @@
 """Options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
+
+if TYPE_CHECKING:
+    from spdl_edge.wire.broker import Broker
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 
 SiteOption = Annotated[Path, typer.Option("--site", metavar="FILE", help="The site file (TOML).")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+BrokerOption = Annotated[
+    str,
+    typer.Option(metavar="URL", envvar="SPDL_BROKER", help="The MQTT broker: mqtt:// or mqtts://."),
+]
+
+
+def _access(name: str, text: str, metavar: str = "FILE") -> Any:
+    variable = "SPDL_" + name.upper().replace("-", "_")
+    return typer.Option(f"--{name}", metavar=metavar, envvar=variable, help=text)
+
+
+class AccessOptions(NamedTuple):
+    user: Annotated[str | None, _access("user", "The user name at the broker.", "NAME")] = None
+    password_file: Annotated[Path | None, _access("password-file", "Holds its password.")] = None
+    ca_file: Annotated[
+        Path | None, _access("ca-file", "Trust these CAs instead of the system's.")
+    ] = None
+    cert_file: Annotated[Path | None, _access("cert-file", "A client certificate (PEM).")] = None
+    key_file: Annotated[Path | None, _access("key-file", "Its private key (PEM).")] = None
+    key_passphrase_file: Annotated[
+        Path | None, _access("key-passphrase-file", "Holds the key's passphrase.")
+    ] = None
+
+    def broker(self, url: str) -> "Broker":
+        from spdl_edge.wire.access import AccessFiles
+        from spdl_edge.wire.broker import parse_broker
+
+        return parse_broker(url, AccessFiles(*self))
+
+
+def with_access(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command each of the AccessOptions, gathered into its keyword argument `access`."""
+
+    @functools.wraps(command)
+    def gathering(**given: Any) -> None:
+        access = AccessOptions(*(given.pop(name) for name in AccessOptions._fields))
+        command(access=access, **given)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "access"]
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
+        for name, hint in AccessOptions.__annotations__.items()
+    ]
+    gathering.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    gathering.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
+    return gathering

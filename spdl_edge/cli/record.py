@@ -5,16 +5,23 @@ from typing import Annotated
 
 import typer
 
-from spdl_edge.cli.options import DEFAULT_BROKER, SiteOption
+from spdl_edge.cli.options import (
+    DEFAULT_BROKER,
+    AccessOptions,
+    BrokerOption,
+    SiteOption,
+    with_access,
+)
 from spdl_edge.errors import InputError
 
 
+@with_access
 def record(
     site: SiteOption,
     out: Annotated[
         Path, typer.Option(metavar="TRACE", help="The trace to write; gzipped if it ends in .gz.")
     ],
-    broker: Annotated[str, typer.Option(metavar="URL", help="The MQTT broker.")] = DEFAULT_BROKER,
+    broker: BrokerOption = DEFAULT_BROKER,
     duration: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop after this much real time.")
     ] = None,
@@ -22,6 +29,8 @@ def record(
         bool, typer.Option("--sim-time", help="Stamp lines with the latest in/clock.")
     ] = False,
     force: Annotated[bool, typer.Option("--force", help="Overwrite an existing trace.")] = False,
+    *,
+    access: AccessOptions,
 ) -> None:
     """Record a site's inputs and outputs, until SIGTERM or Ctrl-C."""
     import asyncio
@@ -32,10 +41,9 @@ def record(
     from spdl_edge.edge.recorder import Recorder
     from spdl_edge.edge.tasks import stop_on_signals
     from spdl_edge.site import load_site
-    from spdl_edge.wire.broker import parse_broker
     from spdl_edge.wire.trace import TraceWriter
 
-    loaded, address = load_site(site), parse_broker(broker)
+    loaded, address = load_site(site), access.broker(broker)
     if duration is not None and not 0 < duration < math.inf:
         raise InputError("--duration must be a number of seconds above 0")
     # os.path answers False where Path raises, and the writer then gives the cause.
@@ -50,7 +58,8 @@ def record(
     with TraceWriter(out) as writer, json_logs():
         recorder = asyncio.run(listen(writer))
     if not recorder.link.connections:
-        raise InputError(f"nothing was recorded: the broker at {address} was never reached")
+        cause = f": {recorder.link.cause}" if recorder.link.cause else ""
+        raise InputError(f"nothing was recorded: the broker at {address} was never reached{cause}")
     print(f"Recorded {recorder.written:,} messages to {out}")
     if recorder.left_out:
         print(f"Left out {recorder.left_out:,} that were retained or came before the first clock")

@@ -9,10 +9,11 @@ from typing import Annotated
 
 import typer
 
-from spdl_edge.cli.options import SiteOption
+from spdl_edge.cli.options import AccessOptions, SiteOption, with_access
 from spdl_edge.errors import InputError
 
 
+@with_access
 def replay(
     trace: Annotated[Path, typer.Argument(help="A trace, mosquitto_sub output or a BSM log.")],
     site_file: SiteOption,
@@ -27,6 +28,8 @@ def replay(
         float | None,
         typer.Option(metavar="N", help="With --broker: N times real time. Default: flat out."),
     ] = None,
+    *,
+    access: AccessOptions,
 ) -> None:
     """Feed a trace to the controller and audit its commands. Exits 1 on a violation."""
     from spdl_edge.cli.reading import Reading
@@ -74,10 +77,9 @@ def replay(
             import asyncio
 
             from spdl_edge.replay.remote import feed_daemon
-            from spdl_edge.wire.broker import parse_broker
 
             asyncio.run(
-                feed_daemon(chain([first], inputs), site, parse_broker(broker), take, speed)
+                feed_daemon(chain([first], inputs), site, access.broker(broker), take, speed)
             )
         reading.say(
             f"replayed {summary.lines.messages:,} messages in {time.monotonic() - began_s:.1f} s"

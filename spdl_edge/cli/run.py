@@ -7,7 +7,13 @@ from typing import Annotated
 import typer
 
 from spdl_edge.cli.events import DeviceIdOption, TimeZoneOption, event_log_for
-from spdl_edge.cli.options import DEFAULT_BROKER, SiteOption
+from spdl_edge.cli.options import (
+    DEFAULT_BROKER,
+    AccessOptions,
+    BrokerOption,
+    SiteOption,
+    with_access,
+)
 from spdl_edge.errors import InputError
 
 DEFAULT_HTTP = "127.0.0.1:9464"
@@ -19,9 +25,10 @@ class LogLevel(StrEnum):
     error = "error"
 
 
+@with_access
 def run(
     site: SiteOption,
-    broker: Annotated[str, typer.Option(metavar="URL", help="The MQTT broker.")] = DEFAULT_BROKER,
+    broker: BrokerOption = DEFAULT_BROKER,
     http: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where /healthz and /metrics are served.")
     ] = DEFAULT_HTTP,
@@ -40,6 +47,8 @@ def run(
     ] = 31,
     device_id: DeviceIdOption = None,
     time_zone: TimeZoneOption = None,
+    *,
+    access: AccessOptions,
 ) -> None:
     """Control an intersection through an MQTT broker, until SIGTERM or Ctrl-C."""
     import asyncio
@@ -55,10 +64,9 @@ def run(
     from spdl_edge.edge.state import hold_state_dir, memory_file
     from spdl_edge.edge.tasks import stop_on_signals
     from spdl_edge.site import load_site
-    from spdl_edge.wire.broker import parse_broker
 
     intersection = load_site(site)
-    broker_address, http_address = parse_broker(broker), parse_address(http)
+    broker_address, http_address = access.broker(broker), parse_address(http)
     events = event_log_for(intersection, device_id, time_zone)
 
     async def serve() -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from spdl_edge.cli.options import JsonOption, SiteOption
+from spdl_edge.cli.options import AccessOptions, JsonOption, SiteOption, with_access
 from spdl_edge.errors import InputError
 
 # Spelt out, because the module that defines them is too heavy for --help.
@@ -20,6 +20,7 @@ def _option(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text)
 
 
+@with_access
 def simulate(
     site_file: SiteOption,
     controller: Annotated[Controller, typer.Option(help="Who works the signal.")] = "spdl",
@@ -92,6 +93,8 @@ def simulate(
     reaction_s: Annotated[
         float | None, _option("--reaction", "S", "Overrides the site's cav.reaction_s.")
     ] = None,
+    *,
+    access: AccessOptions,
 ) -> None:
     """Run one controller in a closed loop with SUMO, and measure delay and safety."""
     import msgspec
@@ -103,7 +106,6 @@ def simulate(
     from spdl_edge.sim.scenario import SPDL, Demand, Imperfections, Scenario
     from spdl_edge.sim.volumes import read_volumes
     from spdl_edge.site import load_site
-    from spdl_edge.wire.broker import parse_broker
 
     if (out or broker) and controller not in SPDL:
         raise InputError(
@@ -143,7 +145,7 @@ def simulate(
         lanes=lanes,
     )
     check_scenario(site, scenario)
-    address = parse_broker(broker) if broker is not None else None
+    address = access.broker(broker) if broker is not None else None
     require_sumo()
 
     with redirect_stdout(sys.stderr):  # libsumo prints warnings as it loads, which would spoil JSON

@@ -20,7 +20,9 @@ from spdl_edge.edge.link import Link
 from spdl_edge.edge.loops import LiveLoop, LockstepLoop
 from spdl_edge.edge.metrics import Metrics, shell_metrics, traffic_metrics
 from spdl_edge.edge.outlet import Outlet
+from spdl_edge.edge.packets import Shedding
 from spdl_edge.edge.pool import SolverPool
+from spdl_edge.edge.split_link import SplitLink
 from spdl_edge.edge.systemd import notify
 from spdl_edge.edge.tasks import first_of, running
 from spdl_edge.site import Site
@@ -45,14 +47,8 @@ class Daemon:
         self.inputs = InputTopics(site)
         self.metrics = Metrics()
         self.pool = SolverPool(site)
-        self.link = Link(
-            broker,
-            self.inputs.subscriptions(),
-            self._on_message,
-            self._on_connect,
-            self._identity,
-            self._on_loss,
-        )
+        self._client_id = broker.access.client_id(f"spdl-edge-{site.id}")
+        self.link = self._make_link(broker, sim_time)
         self.outlet = Outlet(self.link, self.metrics, self.inputs, sim_time)
         self.loop = (LockstepLoop if sim_time else LiveLoop)(site, self.outlet, self.pool)
         self.routes = {"/healthz": self._health, "/metrics": self._metrics}
@@ -92,11 +88,21 @@ class Daemon:
         station = self.loop.station
         return station.controller.status(self.loop.now) if station else None
 
-    def _on_message(self, message: aiomqtt.Message) -> None:
-        topic, payload = message.topic.value, message.payload
+    def _make_link(self, broker: Broker, sim_time: bool) -> Link:
+        hooks = self._on_connect, self._identity, self._on_loss
+        if sim_time:  # one connection keeps every input in order with the clock
+            return Link(broker, self.inputs.subscriptions(), None, *hooks, self._on_message)
+        shedding = Shedding(
+            lambda: self.loop.inbox.room(),
+            lambda count: self.outlet.reject(Rejected("overload", "newer reports came"), "", count),
+            lambda size: self.outlet.reject(Rejected("oversized", f"{size} bytes"), ""),
+        )
+        return SplitLink(broker, self.inputs, self._on_message, *hooks, shedding)
+
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if (kind := self.inputs.kind(topic)) is None:
             return  # a widened filter brought it, or the embedded broker did, unasked
-        if message.retain and kind != "availability":
+        if retained and kind != "availability":
             self.outlet.reject(Rejected("stale", "retained by the broker"), topic)
         elif len(payload) > MAX_MESSAGE_BYTES:  # refused here so that it displaces nothing
             detail = f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}"
@@ -114,7 +120,7 @@ class Daemon:
     def _identity(self) -> dict[str, Any]:
         # Under a fixed name a new connection ends the old one, whose will then cannot come late.
         will = aiomqtt.Will(self.topics.status, self._state("offline"), qos=1, retain=True)
-        return {"identifier": f"spdl-edge-{self.site.id}", "will": will}
+        return {"identifier": self._client_id, "will": will}
 
     def _state(self, state: str) -> bytes:
         return msgspec.json.encode({"t": round(self.loop.time(), 3), "state": state})
@@ -138,7 +144,7 @@ class Daemon:
     def _health(self) -> Response:
         silent_s = self.loop.watchdog.silent_s
         loop = "starting" if silent_s is None else "stalled" if silent_s > STALLED_S else "running"
-        connected, warm = self.link.connected.is_set(), self.pool.ready.is_set()
+        connected, warm = self.link.subscribed, self.pool.ready.is_set()
         serving = loop == "running" and connected
         report = {
             "status": "down" if not serving else "ok" if warm else "degraded",

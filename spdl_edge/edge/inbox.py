@@ -7,6 +7,7 @@ from typing import NamedTuple
 LIVE_LIMIT = 6_000  # a second of a saturated radio channel; an older report is of little use
 LOCKSTEP_LIMIT = 500_000
 BYTES_PER_MESSAGE = 512
+RENEWAL = 100  # a little more than the control loop handles in a turn of the event loop
 
 
 class Input(NamedTuple):
@@ -44,6 +45,10 @@ class Inbox:
 
     def __len__(self) -> int:
         return len(self._first.inputs) + len(self._rest.inputs)
+
+    def room(self) -> int:
+        """How many reports are worth offering. When it is full, a few: new ones displace old."""
+        return max(self._limit - len(self._rest.inputs), RENEWAL)
 
     def put(self, message: Input) -> None:
         lane = self._first if message.topic in self._priority else self._rest

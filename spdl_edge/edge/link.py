@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 import aiomqtt
 import structlog
+from aiomqtt.exceptions import MqttConnectError
 
-from spdl_edge.wire.broker import Broker, client
+from spdl_edge.edge.packets import FELL_BEHIND, Deliver, PacketReader, Shedding
+from spdl_edge.wire.broker import Broker, client, explain
 
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 2.0
@@ -36,19 +38,22 @@ class Link:
 
     `on_message` runs as each message is read from the socket, and must be quick. `on_connect`
     runs once the subscriptions stand, and `on_loss` when a connection ends or fails. `options`
-    gives each new client's keyword arguments.
+    gives each new client's keyword arguments. `deliver` is a cheaper form of `on_message`.
     """
 
     def __init__(
         self,
         broker: Broker,
         subscriptions: str | Sequence[str],
-        on_message: Callable[[aiomqtt.Message], None],
+        on_message: Callable[[aiomqtt.Message], None] | None = None,
         on_connect: Callable[[], None] = lambda: None,
         options: Callable[[], dict[str, Any]] = dict,
         on_loss: Callable[[], None] = lambda: None,
+        deliver: Deliver | None = None,
+        shedding: Shedding | None = None,
     ) -> None:
         self.broker = broker
+        self.cause: str | None = None  # of the latest failure
         self.connected = asyncio.Event()
         self.connections = 0
         self.backlog = 0  # messages given to this connection and not yet acknowledged
@@ -56,10 +61,23 @@ class Link:
         self._filters = [subscriptions] if isinstance(subscriptions, str) else list(subscriptions)
         self._on_loss = on_loss
         self._on_message = on_message
+        self._deliver = deliver or self._deliver_as_message
+        self._shedding = shedding
+        self._reader = PacketReader(self._deliver)
         self._on_connect = on_connect
         self._options = options
         self._outbox: asyncio.Queue[_Outgoing] = asyncio.Queue()
         self._progress = asyncio.Event()
+
+    @property
+    def subscribed(self) -> bool:
+        """Whether every input can arrive."""
+        return self.connected.is_set()
+
+    @property
+    def hung_up(self) -> bool:
+        """Whether the latest connection's socket is known to have ended."""
+        return self._reader.failure is not None
 
     def publish(
         self,
@@ -94,42 +112,64 @@ class Link:
                 # In a task of its own, as a failing TaskGroup can leave its task marked cancelled.
                 await asyncio.create_task(self._session())
             except* (aiomqtt.MqttError, OSError) as errors:
-                cause = str(errors.exceptions[0]) or "no acknowledgement in time"
+                cause = self.cause = self._explain(errors.exceptions[0])
             _honour_cancellation()
             self._on_loss()
             if self.connections > connections:
-                log.warning("broker_lost", broker=str(self.broker), cause=cause)
+                self._log("lost", cause)
                 last_cause = None
-                if time.monotonic() - began_s > STEADY_S:
+                if time.monotonic() - began_s > STEADY_S or self._reader.failure == FELL_BEHIND:
                     retry_s = FIRST_RETRY_S
             elif cause != last_cause:
-                log.warning("broker_unreachable", broker=str(self.broker), cause=cause)
+                self._log("unreachable", cause)
                 last_cause = cause
             await asyncio.sleep(retry_s * random.uniform(0.75, 1.0))
             retry_s = min(2 * retry_s, LONGEST_RETRY_S)
+
+    def _explain(self, error: BaseException) -> str:
+        if self._reader.failure and not isinstance(error, MqttConnectError):
+            return explain(self.broker, self._reader.failure)
+        return explain(self.broker, error) or "no acknowledgement in time"
+
+    def _log(self, event: str, cause: str | None) -> None:
+        if event == "connected":
+            log.info("broker_connected", broker=str(self.broker))
+        elif event == "lost":
+            log.warning("broker_lost", broker=str(self.broker), cause=cause)
+        else:
+            log.warning("broker_unreachable", broker=str(self.broker), cause=cause)
+
+    def _deliver_as_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if self._on_message:
+            self._on_message(aiomqtt.Message(topic, payload, 0, retained, 0, None))
+
+    async def _subscribe(self, connection: aiomqtt.Client) -> None:
+        # In a clean session QoS 1 would add acknowledgements, and save no message.
+        granted = await connection.subscribe([(text, 0) for text in self._filters])
+        _honour_cancellation()
+        for text, code in zip(self._filters, granted, strict=False):
+            if getattr(code, "is_failure", False):
+                raise aiomqtt.MqttError(f"subscription to {text} refused")
 
     async def _session(self) -> None:
         # A new client each time: a used one would send its unacknowledged messages again.
         connection = client(
             self.broker,
-            queue_type=_passing_queue(self._on_message),
+            queue_type=_passing_queue(self._deliver),
             keepalive=KEEPALIVE_S,
             timeout=ANSWER_S,
             max_inflight_messages=IN_FLIGHT,
             **self._options(),
         )
         connection.pending_calls_threshold = 2 * IN_FLIGHT
+        self._reader = PacketReader(self._deliver, self._shedding)
+        self._reader.attach(connection)
         async with connection:
-            # In a clean session QoS 1 would add acknowledgements, and save no message.
-            granted = await connection.subscribe([(text, 0) for text in self._filters])
-            _honour_cancellation()
-            for text, code in zip(self._filters, granted, strict=False):
-                if getattr(code, "is_failure", False):
-                    raise aiomqtt.MqttError(f"subscription to {text} refused")
+            await self._subscribe(connection)
             try:
                 self.connections += 1
                 self.connected.set()
-                log.info("broker_connected", broker=str(self.broker))
+                self._log("connected", None)
                 self._on_connect()
                 await self._exchange(connection)
             finally:
@@ -168,12 +208,12 @@ class Link:
             tasks.create_task(watch())
 
 
-def _passing_queue(on_message: Callable[[aiomqtt.Message], None]) -> type:
-    """A queue that hands each message straight on, at half the cost of aiomqtt's iterator."""
+def _passing_queue(deliver: Deliver) -> type:
+    """A queue that hands straight on what a broker sends at a higher QoS than we asked for."""
 
     class PassingQueue(asyncio.Queue[aiomqtt.Message]):
         def put_nowait(self, item: aiomqtt.Message) -> None:
-            on_message(item)
+            deliver(item.topic.value, item.payload, item.retain)
 
     return PassingQueue
 

@@ -95,7 +95,7 @@ class Metrics:
 
 def shell_metrics(link: Link, pool: SolverPool, inbox: Inbox) -> Iterator[Metric]:
     gauge, counter = GaugeMetricFamily, CounterMetricFamily
-    yield gauge("spdl_broker_connected", "1 while subscribed", int(link.connected.is_set()))
+    yield gauge("spdl_broker_connected", "1 while subscribed", int(link.subscribed))
     yield counter("spdl_broker_connections", "Connections made to the broker", link.connections)
     yield counter("spdl_commands_discarded", "Messages lost for want of a broker", link.discarded)
     yield gauge("spdl_worker_ready", "1 while the solver is warm", int(pool.ready.is_set()))

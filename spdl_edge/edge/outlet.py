@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from functools import cache
 
 import structlog
 
@@ -41,6 +42,8 @@ class Outlet:
         self.listeners: list[Callable[[Published], None]] = []  # must neither block nor raise
         self.gate = Gate(self._publish)
         self._inputs = inputs
+        # Looking a label up costs more than counting.
+        self._taken, self._rejected = cache(metrics.taken.labels), cache(metrics.rejected.labels)
         self._spat_keeps_s = math.inf if sim_time else 1 / SPAT_HZ
         self._rejections = RateLimit(REJECTION_LOG_PERIOD_S)
 
@@ -63,11 +66,11 @@ class Outlet:
                     self.metrics.fallbacks.labels(output.reason).inc()
                     log.warning("fallback", reason=output.reason, detail=printable(output.detail))
         if cause and believed:
-            self.metrics.taken.labels(self._inputs.kind(cause.topic)).inc()
+            self._taken(self._inputs.kind(cause.topic)).inc()
         return requests
 
-    def reject(self, rejected: Rejected, topic: str) -> None:
-        self.metrics.rejected.labels(rejected.reason).inc()
+    def reject(self, rejected: Rejected, topic: str, count: int = 1) -> None:
+        self._rejected(rejected.reason).inc(count)
         if (suppressed := self._rejections.admit(rejected.reason)) is not None:
             log.warning(
                 "rejected",

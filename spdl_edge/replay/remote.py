@@ -20,7 +20,7 @@ from spdl_edge.replay.spat_time import spat_time
 from spdl_edge.site import Site
 from spdl_edge.text import printable
 from spdl_edge.wire import native
-from spdl_edge.wire.broker import Broker, client
+from spdl_edge.wire.broker import Broker, client, explain
 from spdl_edge.wire.native import Clock, Publish
 from spdl_edge.wire.station import MAX_CLOCK_GAP_S
 from spdl_edge.wire.topics import Topics
@@ -69,7 +69,7 @@ async def remote_daemon(
             finally:
                 await _cancel(daemon.listening)
     except aiomqtt.MqttError as error:
-        raise InputError(f"broker {broker}: {printable(str(error))}") from error
+        raise InputError(f"broker {broker}: {explain(broker, error)}") from error
 
 
 async def _cancel(task: asyncio.Task[None]) -> None:

@@ -69,6 +69,14 @@ class InputTopics:
             return "bsm"
         return "unknown" if topic.startswith(self._topics.inputs) else None
 
+    def named(self) -> list[str]:
+        """Every input topic that carries no vehicle reports."""
+        return [topic for topic, kind in self._named.items() if kind != "bsm"]
+
+    def report_subscriptions(self) -> list[str]:
+        """Filters that bring each vehicle report and each unknown input once, and perhaps more."""
+        return filters.disjoint([self._topics.inputs + "#", *self._bsm_filters])
+
     def subscriptions(self, outputs: bool = False) -> list[str]:
         """Filters that bring each input once. They may bring other topics too."""
         own = self._topics.prefix if outputs else self._topics.inputs

@@ -17,7 +17,19 @@ def test_addresses(url, broker):
 
 
 @pytest.mark.parametrize(
-    "url", ["", "http://a", "mqtts://a", "a:0", "a:99999", "a:b", "a/b", "a..b", "u:secret@a"]
+    "url",
+    [
+        "",
+        "http://a",
+        "ws://a",
+        "a?password=secret",
+        "a:0",
+        "a:99999",
+        "a:b",
+        "a/b",
+        "a..b",
+        "u:secret@a",
+    ],
 )
 def test_bad_addresses_are_refused(url):
     with pytest.raises(InputError, match="broker") as refusal:

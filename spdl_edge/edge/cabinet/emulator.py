@@ -1,0 +1,115 @@
+"""An emulated cabinet: the dual ring on a real clock, behind an SNMP agent on loopback."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import Any, NamedTuple, cast
+
+from spdl_edge.edge.cabinet.agent import Agent
+from spdl_edge.edge.cabinet.dual_ring import NONE, DualRing, Phases
+from spdl_edge.edge.cabinet.mib import readers_of
+from spdl_edge.edge.cabinet.objects import BACKUP_TIME_S, CONTROLS, Oid
+from spdl_edge.edge.cabinet.program import TENTHS, program_of
+from spdl_edge.errors import InputError
+from spdl_edge.site.schema import Site
+
+HOST = "127.0.0.1"
+MAX_CHANGES = 10_000
+
+
+class Change(NamedTuple):
+    unix_s: float
+    greens: Phases
+    yellows: Phases
+
+
+class Emulator:
+    """`controller` takes local events; `changes` holds the latest changes of the lamps."""
+
+    def __init__(
+        self,
+        site: Site,
+        *,
+        backup_s: int = 5,
+        community: str = "public",
+        max_oids: int | None = None,
+        backup_oid: Oid = BACKUP_TIME_S,
+        own_green_s: float | None = None,
+        on_change: Callable[[Change], None] | None = None,
+    ) -> None:
+        if backup_s not in range(65_536):
+            raise InputError("the backup time must be whole seconds, from 0 to 65535")
+        self.controller = DualRing(program_of(site, own_green_s), int(backup_s))
+        self._changes: deque[Change] = deque(maxlen=MAX_CHANGES)
+        self._on_change = on_change
+        self._lamps = (NONE, NONE)
+        self._origin_s = 0.0  # tick 0 on the monotonic clock
+        readers = readers_of(self.controller, backup_oid)
+        self._agent = Agent(readers, CONTROLS, self.controller.set_control, community, max_oids)
+
+    @property
+    def sets(self) -> int:
+        """SET requests received, whether or not they were accepted."""
+        return self._agent.sets
+
+    @property
+    def changes(self) -> list[Change]:
+        return list(self._changes)
+
+    @asynccontextmanager
+    async def serving(self, port: int = 0) -> AsyncIterator[int]:
+        """Run the lamps and answer on this UDP port; 0 takes a free one. Gives the port."""
+        try:
+            transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(
+                lambda: _Endpoint(self._answer), local_addr=(HOST, port)
+            )
+        except OSError as error:
+            raise InputError(f"cannot listen on {HOST}:{port}: {error.strerror}") from error
+        self._origin_s = time.monotonic() - self.controller.now / TENTHS
+        clock = asyncio.create_task(self._keep_time())
+        try:
+            yield transport.get_extra_info("sockname")[1]
+        finally:
+            transport.close()
+            clock.cancel()
+            await asyncio.wait([clock])
+            if not clock.cancelled():
+                clock.result()
+
+    def _answer(self, datagram: bytes) -> bytes | None:
+        self._catch_up()
+        return self._agent.answer(datagram, self.controller.answering)
+
+    async def _keep_time(self) -> None:
+        while True:
+            self._catch_up()
+            await asyncio.sleep(-self._overdue_s())
+
+    def _overdue_s(self) -> float:
+        """How late the next tick is. Ticks count from one origin, so lateness never adds up."""
+        return time.monotonic() - self._origin_s - (self.controller.now + 1) / TENTHS
+
+    def _catch_up(self) -> None:
+        while (late_s := self._overdue_s()) >= 0:
+            due_unix_s = time.time() - late_s
+            self.controller.tick()
+            lamps = (self.controller.greens, self.controller.yellows)
+            if lamps != self._lamps:
+                self._lamps = lamps
+                self._changes.append(Change(due_unix_s, *lamps))
+                if self._on_change:
+                    self._on_change(self._changes[-1])
+
+
+class _Endpoint(asyncio.DatagramProtocol):
+    def __init__(self, answer: Callable[[bytes], bytes | None]) -> None:
+        self._answer = answer
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.DatagramTransport, transport)
+
+    def datagram_received(self, data: bytes, addr: Any) -> None:
+        if reply := self._answer(data):
+            self._transport.sendto(reply, addr)

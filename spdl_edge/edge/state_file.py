@@ -45,17 +45,17 @@ def boot_id() -> str:
 
 def write(path: Path, saved: Saved, durable: bool) -> None:
     """Replace the file in one step. Raises OSError, and then leaves no part of the new one."""
-    draft = f"{path}.new"
+    draft = Path(f"{path}.new")
     try:
-        with open(draft, "wb") as file:
+        with draft.open("wb") as file:
             file.write(msgspec.json.encode(saved) + b"\n")
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        os.replace(draft, path)
+        draft.replace(path)
     except OSError:
         with suppress(OSError):
-            os.unlink(draft)
+            draft.unlink()
         raise
     if durable:
         folder = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
@@ -90,7 +90,7 @@ def read_or_set_aside(path: Path, site_id: str) -> Saved | None:
     except InputError as error:
         kept_as: str | None = f"{path}.unusable-{time.time_ns()}"
         try:
-            os.rename(path, str(kept_as))
+            path.rename(str(kept_as))
         except OSError:
             kept_as = None
         log.warning("state_set_aside", cause=printable(str(error), 500), kept_as=kept_as)

@@ -121,7 +121,8 @@ def audit_lines(
                 if isinstance(report := native.decode_vehicle(line.payload), VehicleReport):
                     audit.vehicles.hear(report)
             elif line.topic == topics.status:
-                if msgspec.json.decode(line.payload, type=_Status).state == "offline":
+                # A broker that died sent no will: `online` is then the only sign of the gap.
+                if msgspec.json.decode(line.payload, type=_Status).state in ("offline", "online"):
                     audit.went_offline()
             elif command := native.decode_command(topics, line.topic, line.payload):
                 audit.take(command, number)

@@ -5,6 +5,7 @@ import re
 import socket
 import threading
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 import paho.mqtt.client as mqtt
@@ -40,6 +41,17 @@ def eventually(condition, timeout_s=15):
     return result
 
 
+def worker_pid(running):
+    return eventually(lambda: running.logs("worker_ready"))[-1]["pid"]
+
+
+def gone(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return True
+
+
 class Heard(NamedTuple):
     t: float
     topic: str
@@ -55,13 +67,14 @@ class Listener:
     def __init__(self, broker, prefix=PREFIX):
         self.prefix = prefix
         self.heard = []
-        subscribed = threading.Event()
+        self.subscribed = subscribed = threading.Event()
         self._client = client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         client.on_message = lambda _c, _u, m: self.heard.append(
             Heard(time.time(), m.topic.removeprefix(prefix), m.payload, m.retain)
         )
         client.on_subscribe = lambda *_: subscribed.set()
         client.on_connect = lambda *_: client.subscribe(prefix + "out/#")
+        client.reconnect_delay_set(0.1, 0.5)
         client.connect(broker.host, broker.port)
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.loop_start()

@@ -8,21 +8,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.edge.support import Listener, eventually, quick_site, report
+from tests.edge.support import Listener, eventually, gone, quick_site, report, worker_pid
 from tests.support import SITES, need
 
 PAPER = SITES / "paper.toml"
-
-
-def worker_pid(running):
-    return eventually(lambda: running.logs("worker_ready"))[-1]["pid"]
-
-
-def gone(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
-    except (FileNotFoundError, ProcessLookupError):
-        return True
 
 
 def test_barriers_change_on_time(broker, daemon, tmp_path):
@@ -120,21 +109,6 @@ def test_it_runs_the_signal_before_there_is_a_broker(broker, daemon):
     assert running.get("/healthz")[0] == 503
     assert len(running.logs("broker_unreachable")) == 1
     assert running.stop() == 0
-
-
-def test_a_hung_worker_gives_a_fallback_and_is_replaced(broker, daemon, tmp_path):
-    with Listener(broker) as ear:
-        running = daemon(quick_site(tmp_path))
-        eventually(lambda: ear.on("out/phase"))
-        hung = worker_pid(running)
-        os.kill(hung, signal.SIGSTOP)
-        eventually(
-            lambda: "fallback optimizer" in " ".join(b["source"] for b in ear.bodies("out/phase"))
-        )
-    assert running.metric("spdl_fallbacks_total", reason="late") >= 1
-    assert running.metric("spdl_worker_restarts_total") == 1
-    assert running.logs("fallback")
-    assert gone(hung)
 
 
 def test_bad_messages_are_counted_by_reason_and_logged_sparingly(broker, daemon):

@@ -4,7 +4,19 @@ import sys
 
 import typer
 
-from spdl_edge.cli import audit, check, demo, events, plan, record, replay, run, simulate, study
+from spdl_edge.cli import (
+    audit,
+    check,
+    demo,
+    emulate,
+    events,
+    plan,
+    record,
+    replay,
+    run,
+    simulate,
+    study,
+)
 from spdl_edge.errors import InputError
 
 app = typer.Typer(
@@ -23,6 +35,7 @@ for command in (
     events.events,
     plan.plan,
     check.check,
+    emulate.emulate,
     simulate.simulate,
     study.study,
 ):

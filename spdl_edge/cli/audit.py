@@ -9,7 +9,9 @@ from spdl_edge.cli.options import SiteOption
 
 
 def audit(
-    trace: Annotated[Path, typer.Argument(help="A recording, or what `replay --out` wrote.")],
+    trace: Annotated[
+        Path, typer.Argument(help="A recording, a state directory, or what `replay --out` wrote.")
+    ],
     site_file: SiteOption,
 ) -> None:
     """Check a trace's outputs for safety. Exits 1 on a violation."""
@@ -17,8 +19,8 @@ def audit(
     from spdl_edge.replay.audit import audit_lines
     from spdl_edge.replay.violations import Violation
     from spdl_edge.site import load_site
+    from spdl_edge.wire.journal_files import read_messages
     from spdl_edge.wire.topics import Topics
-    from spdl_edge.wire.trace import read_numbered
 
     site = load_site(site_file)
     with Reading(trace) as reading:
@@ -27,7 +29,7 @@ def audit(
             reading.clear()
             print(violation)
 
-        lines = read_numbered(
+        lines = read_messages(
             trace,
             reading.bad_line,
             reading.progress,

@@ -38,7 +38,9 @@ TimeZoneOption = Annotated[
 
 
 def events(
-    trace: Annotated[Path, typer.Argument(help="A recording, or what `replay --out` wrote.")],
+    trace: Annotated[
+        Path, typer.Argument(help="A recording, a state directory, or what `replay --out` wrote.")
+    ],
     site_file: SiteOption,
     out: Annotated[Path, typer.Option(metavar="FILE", help="Write the CSV here.")],
     device_id: DeviceIdOption = None,
@@ -48,6 +50,7 @@ def events(
     from spdl_edge.cli.reading import Reading
     from spdl_edge.site import load_site
     from spdl_edge.wire.event_log import HEADER
+    from spdl_edge.wire.journal_files import find_journal
 
     site = load_site(site_file)
     log = event_log_for(site, device_id, time_zone)
@@ -58,7 +61,8 @@ def events(
             raise InputError(f"{trace}: no lamp changes in its out/signal messages")
         count, last = 0, first
         try:
-            if out.exists() and (out.samefile(trace) or out.samefile(site_file)):
+            recorded = journal.files if (journal := find_journal(trace)) else [trace]
+            if out.exists() and any(map(out.samefile, (*recorded, site_file))):
                 raise InputError(f"--out would overwrite {out}; give it another name")
             with out.open("w", encoding="ascii", newline="") as file:
                 file.write(HEADER)
@@ -99,14 +103,14 @@ def _commands(trace: Path, site: "Site", reading: "Reading") -> Iterator["Publis
     """The trace's barriers and signals. Raises InputError, saying why, if it has no signal."""
     from spdl_edge.control.commands import Signal
     from spdl_edge.replay.inputs import wrong_site
+    from spdl_edge.wire.journal_files import read_messages
     from spdl_edge.wire.native import decode_command
     from spdl_edge.wire.topics import Topics
-    from spdl_edge.wire.trace import read_numbered
 
     topics = Topics(site.id)
     signalled = of_this_site = False
     foreign_topic = None
-    for number, line in read_numbered(trace, reading.bad_line, reading.progress):
+    for number, line in read_messages(trace, reading.bad_line, reading.progress):
         if not line.topic.startswith(topics.prefix):
             foreign_topic = foreign_topic or line.topic
             continue

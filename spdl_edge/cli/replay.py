@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
@@ -15,7 +16,9 @@ from spdl_edge.errors import InputError
 
 @with_access
 def replay(
-    trace: Annotated[Path, typer.Argument(help="A trace, mosquitto_sub output or a BSM log.")],
+    trace: Annotated[
+        Path, typer.Argument(help="A trace, a state directory, mosquitto_sub output or a BSM log.")
+    ],
     site_file: SiteOption,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the commands here, as a trace.")
@@ -28,65 +31,85 @@ def replay(
         float | None,
         typer.Option(metavar="N", help="With --broker: N times real time. Default: flat out."),
     ] = None,
+    replan: Annotated[
+        bool, typer.Option("--replan", help="Ignore a journal, and plan from the inputs alone.")
+    ] = False,
     *,
     access: AccessOptions,
 ) -> None:
-    """Feed a trace to the controller and audit its commands. Exits 1 on a violation."""
+    """Feed a trace to the controller and audit its commands. Exits 1 on a violation.
+
+    A flight recording is followed call by call, and exits 1 too if the commands differ.
+    """
     from spdl_edge.cli.reading import Reading
     from spdl_edge.replay.inputs import input_lines
+    from spdl_edge.replay.journal import JournalReplay
     from spdl_edge.replay.summary import Summary
     from spdl_edge.site import load_site
+    from spdl_edge.wire.journal_files import find_journal, read_messages
     from spdl_edge.wire.native import Publish
     from spdl_edge.wire.station import Output
     from spdl_edge.wire.topics import Topics
-    from spdl_edge.wire.trace import TraceWriter, read_trace
+    from spdl_edge.wire.trace import TraceLine, TraceWriter, without_wild_times
 
     _check_options((trace, site_file), out, broker, speed)
     site = load_site(site_file)
+    if journal := find_journal(trace):
+        _check_options(tuple(journal.files), out, broker, speed)
+    followed = None
     summary = Summary(site, remote=broker is not None)
     began_s = time.monotonic()
     with ExitStack() as stack:
         reading = stack.enter_context(Reading(trace))
-        lines = read_trace(
-            trace,
-            reading.bad_line,
-            reading.progress,
-            bsm_topic=Topics(site.id).bsm,
-            on_note=reading.note,
-        )
-        inputs = input_lines(lines, site, summary.lines)
-        first = next(inputs)
         writer: TraceWriter | None = None
 
-        def take(output: Output) -> None:
+        def inputs() -> Iterator[TraceLine]:
+            lines = read_messages(
+                trace,
+                reading.bad_line,
+                reading.progress,
+                bsm_topic=Topics(site.id).bsm,
+                on_note=reading.note,
+            )
+            found = input_lines(without_wild_times(lines, reading.bad_line), site, summary.lines)
+            return chain([next(found)], found)  # a trace of no use is refused before all else
+
+        def take(output: Output | TraceLine) -> None:
             nonlocal writer
+            if isinstance(output, TraceLine):
+                summary.audit.went_offline()
+                if writer:
+                    writer.write(output.t, output.topic, output.payload)
+                return
             summary.take(output)
             if isinstance(output, Publish):
-                reading.show(f", {output.command.t - first.t:,.0f} s in")
+                reading.show(f", {output.command.t - summary.lines.first_t:,.0f} s in")
                 if out is not None:
                     # Opened this late so that a replay that cannot start leaves the file alone.
                     writer = writer or stack.enter_context(TraceWriter(out))
                     writer.write(output.command.t, output.topic, output.payload)
 
-        if broker is None:
+        if journal and not replan and broker is None:
+            followed = JournalReplay(journal, site, summary.lines, reading.note)
+            for made in followed.outputs(reading.bad_line, reading.progress):
+                take(made)
+        elif broker is None:
             from spdl_edge.replay.harness import replay_lines
 
-            for output in replay_lines(chain([first], inputs), site):
+            for output in replay_lines(inputs(), site):
                 take(output)
         else:
             import asyncio
 
             from spdl_edge.replay.remote import feed_daemon
 
-            asyncio.run(
-                feed_daemon(chain([first], inputs), site, access.broker(broker), take, speed)
-            )
+            asyncio.run(feed_daemon(inputs(), site, access.broker(broker), take, speed))
         reading.say(
             f"replayed {summary.lines.messages:,} messages in {time.monotonic() - began_s:.1f} s"
         )
     summary.bad_lines = reading.bad_lines
-    print(summary.render())
-    if summary.audit.violations:
+    print(summary.render(followed.rows() if followed else ()))
+    if summary.audit.violations or (followed and followed.differences):
         raise typer.Exit(1)
 
 

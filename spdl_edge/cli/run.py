@@ -35,6 +35,12 @@ def run(
     state_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save commitments here, across restarts.")
     ] = None,
+    recorder: Annotated[
+        bool, typer.Option(help="Keep a flight recording in the state directory.")
+    ] = True,
+    recorder_mb: Annotated[
+        int, typer.Option(metavar="N", min=1, help="The most that its files may hold together.")
+    ] = 256,
     sim_time: Annotated[
         bool, typer.Option("--sim-time", help="Take the time from in/clock messages.")
     ] = False,
@@ -58,12 +64,14 @@ def run(
 
     from spdl_edge.edge.daemon import Daemon
     from spdl_edge.edge.event_files import EventFiles
+    from spdl_edge.edge.flight_recorder import FlightRecorder
     from spdl_edge.edge.http import parse_address
     from spdl_edge.edge.keeper import Keeper
     from spdl_edge.edge.logs import json_logs
     from spdl_edge.edge.state import hold_state_dir, memory_file
     from spdl_edge.edge.tasks import stop_on_signals
     from spdl_edge.site import load_site
+    from spdl_edge.wire.journal import FOLDER
 
     intersection = load_site(site)
     broker_address, http_address = access.broker(broker), parse_address(http)
@@ -75,6 +83,10 @@ def run(
             memory = memory_file(state_dir)
             daemon.loop.keeper = Keeper(intersection.id, state_dir, memory, daemon.outlet)
         with ExitStack() as stack:
+            if state_dir and recorder:
+                folder, cap_bytes = state_dir / FOLDER, recorder_mb * 1_000_000
+                flight = FlightRecorder(intersection.id, folder, cap_bytes, daemon.metrics)
+                daemon.loop.make_station = stack.enter_context(flight).make_station
             if event_log:
                 files = stack.enter_context(EventFiles(events, event_log, event_log_days))
                 daemon.outlet.listeners.append(files.take)

@@ -49,6 +49,9 @@ class Metrics:
         self.clock_steps = self._counter(
             "clock_steps", "Steps of the wall clock followed", "direction", ("forward", "back")
         )
+        self.recorder_lost = self._counter(
+            "recorder_lost", "Calls left out of the flight recording", "reason", ("disk", "slow")
+        )
         self.solve_s = self._histogram("solve", "From a solve's request to its answer", _SOLVE_S)
         self.trajectory_latency_s = self._histogram(
             "trajectory_latency", "From reading a report to queueing the order it caused", _QUICK_S

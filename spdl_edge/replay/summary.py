@@ -1,6 +1,7 @@
 """What a replay came to: counts of what went in and came out, and the audit of the latter."""
 
 from collections import Counter, OrderedDict
+from collections.abc import Iterable
 
 from spdl_edge.control.commands import (
     FellBack,
@@ -76,7 +77,7 @@ class Summary:
                 self.answers[type(command)] += 1
                 self._count_vehicle(command.vehicle)
 
-    def render(self) -> str:
+    def render(self, more_rows: Iterable[tuple[str, str]] = ()) -> str:
         """Finish the audit, and say it all in a few lines of plain text."""
         self.audit.finish()
         span_s = self.lines.last_t - self.lines.first_t
@@ -92,6 +93,7 @@ class Summary:
         for reason, counts in self.unguided.items():
             rows += [("No trajectory", _broken_down(counts)), ("", f"because {reason}")]
         rows.append(("Commands", f"{self.commands:,}"))
+        rows += more_rows
         rows.append(("Audit", self.audit.verdict()))
         rows += [("", f"output {violation}") for violation in self.violations]
         return "\n".join(f"{name:<19}{value}" for name, value in rows)

@@ -19,12 +19,15 @@ from spdl_edge.wire.recordings.line import JsonLine, Numbered, OnNote, TraceLine
 
 __all__ = [
     "Numbered",
+    "OnNote",
     "TraceLine",
     "TraceWriter",
+    "format_exact_line",
     "format_line",
     "parse_line",
     "read_numbered",
     "read_trace",
+    "without_wild_times",
 ]
 
 # A line is wild if it is this far ahead of most of the next few lines, or this far behind the
@@ -33,6 +36,7 @@ MAX_AHEAD_S = 5.0
 MAX_BEHIND_S = 60.0
 MAX_END_GAP_S = 3600.0
 _LOOK_AHEAD_LINES = 3
+_MAX_BRACKETS = 400  # deeper JSON may be readable alone, and yet not inside a line
 
 _ANY_JSON = msgspec.json.Decoder(msgspec.Raw)
 
@@ -51,10 +55,10 @@ def read_trace(
     A bare BSM log names no topic: its messages get `bsm_topic`, and without one it is refused.
     """
     lines = read_numbered(path, on_bad_line, on_progress, bsm_topic=bsm_topic, on_note=on_note)
-    return _without_wild_times(lines, on_bad_line)
+    return without_wild_times(lines, on_bad_line)
 
 
-def _without_wild_times(lines: Iterator[Numbered], on_bad_line: OnBadLine) -> Iterator[TraceLine]:
+def without_wild_times(lines: Iterator[Numbered], on_bad_line: OnBadLine) -> Iterator[TraceLine]:
     clock_t = -math.inf
     peeked: deque[Numbered] = deque()
     while item := peeked.popleft() if peeked else next(lines, None):
@@ -92,6 +96,18 @@ def format_line(t: float, topic: str, payload: bytes) -> bytes:
     else:
         line = JsonLine(float(t), topic, payload_hex=payload.hex())
     return msgspec.json.encode(line) + b"\n"
+
+
+def format_exact_line(t: float, topic: str, payload: bytes) -> bytes:
+    """As `format_line`, but in hex wherever the payload would not read back byte for byte."""
+    if (
+        payload.strip() == payload
+        and b"\n" not in payload
+        and b"\r" not in payload
+        and payload.count(b"[") + payload.count(b"{") <= _MAX_BRACKETS
+    ):
+        return format_line(t, topic, payload)
+    return msgspec.json.encode(JsonLine(float(t), topic, payload_hex=payload.hex())) + b"\n"
 
 
 def _fits_as_json(payload: bytes) -> bool:

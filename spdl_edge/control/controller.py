@@ -186,6 +186,7 @@ class Controller:
                 for lane in tracker.lanes.values()
                 for arrival in tracker.forecast.arrivals(lane, schedule, cav_vps, now)
             ),
+            overflow=self._site.optimizer.overflow,
             regroups=tracker.forecast.heard_in_time(now),
         )
 

@@ -47,6 +47,7 @@ class Problem(Struct, frozen=True):
     rates_vph: dict[int, float]
     arrivals: tuple[Arrival, ...] = ()
     regroups: bool = True
+    overflow: float = 0.0  # how much the queues that chance leaves behind a green count
     walks: tuple[int, ...] = ()  # phases whose green must hold a walk and its clearance
 
 

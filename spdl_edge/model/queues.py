@@ -1,7 +1,8 @@
 """Delay of human drivers, as one fluid queue a movement (Eqs. 5-12).
 
 Departures from the paper: every movement queues all the time, not only in its own barrier; the
-queue is integrated exactly instead of summed by steps; a green's first `lost_time_s` serves nobody.
+queue is integrated exactly instead of summed by steps; a green's first `lost_time_s` serves nobody;
+a problem may add the queue that random arrivals leave behind a green, which a fluid does not have.
 """
 
 import math
@@ -14,6 +15,11 @@ from spdl_edge.site import Site
 
 # Stands in for zero where it would be divided by.
 _TINY = 1e-12
+# Random overflow sets in at this degree of saturation, and builds up over this period. Start-up and
+# the driver who just misses the yellow make this much of a green too unsure to count on.
+_CROWDED = 0.6
+_PERIOD_S = 300.0
+_UNSURE_S = 3.0
 
 
 class Queues:
@@ -26,6 +32,7 @@ class Queues:
             queue, rate_vph = problem.queues.get(number, 0), problem.rates_vph.get(number, 0)
             table[:, number] = queue, rate_vph / 3600, phase.discharge_vps, phase.lost_time_s
         self._table = table
+        self._overflow_s = problem.overflow * self._horizon_s
 
     def delay(self, phase: Ints, start_s: Floats, green_s: Floats, cycle_s: Floats) -> Floats:
         """Vehicle-seconds until the horizon's arrivals have left, if the green comes every cycle.
@@ -33,6 +40,8 @@ class Queues:
         The search relies on one property: a green that contains another never costs more.
         """
         queue, rate_vps, discharge_vps, lost_s = self._table.take(phase, axis=1)
+        sure_vps = discharge_vps * (green_s - np.maximum(lost_s, _UNSURE_S)) / cycle_s
+        left_over = self._overflow_s and self._overflow_s * _left_over(rate_vps, sure_vps)
         start_s, green_s = start_s + lost_s, np.maximum(green_s - lost_s, _TINY)
         area, queue = _run(
             queue, rate_vps, discharge_vps, start_s, green_s, cycle_s, 0.0, self._horizon_s
@@ -46,7 +55,7 @@ class Queues:
         reds = np.floor(last_s / green_s)
         in_red = (cycle_s - green_s) * reds * (last_s - green_s * (reds + 1) / 2)
         rest: Floats = discharge_vps * (needed_s * (spent_s + needed_s / 2 - into_s) + in_red)
-        return area + rest * (queue > 0)
+        return area + rest * (queue > 0) + left_over
 
     def delay_within(self, phase: Ints, start_s: Floats, green_s: Floats, end_s: float) -> Floats:
         """Vehicle-seconds before `end_s`, with one green (Eq. 6)."""
@@ -56,6 +65,15 @@ class Queues:
         before, queue = _run(queue, rate_vps, *signal, 0.0, horizon_s)
         after, _ = _run(queue, 0 * rate_vps, *signal, horizon_s, end_s)
         return before + after
+
+
+def _left_over(rate_vps: Floats, capacity_vps: Floats) -> Floats:
+    """The mean queue that random arrivals leave at the end of green (Akcelik's formula)."""
+    capacity_vps = np.maximum(capacity_vps, 0.0)
+    excess = (rate_vps - capacity_vps) * _PERIOD_S
+    crowding = np.maximum(0.0, rate_vps - _CROWDED * capacity_vps) * _PERIOD_S
+    queue: Floats = (excess + np.sqrt(excess * excess + 12 * crowding)) / 4
+    return queue
 
 
 def _run(

@@ -28,7 +28,9 @@ START_T = 1_767_254_400.0  # simulated second 0, as Unix time
 def site_for(site: Site, name: ControllerName) -> Site:
     """The site's settings as a controller runs them."""
     if name == "spdl-paper":
-        papers = replace(site.optimizer, solver="dp", solve_every="cycle", memory_s=0.0)
+        papers = replace(
+            site.optimizer, solver="dp", solve_every="cycle", memory_s=0.0, overflow=0.0
+        )
         return replace(site, optimizer=papers)
     if name == "spdl-no-buffer":
         return replace(site, zones=replace(site.zones, use_buffer=False))

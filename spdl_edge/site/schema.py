@@ -93,6 +93,7 @@ class Optimizer(Table, frozen=True):
     step_s: Annotated[float, Meta(ge=0.1, le=10)] = 1.0
     horizon_s: Annotated[float, Meta(ge=1, le=900)] = 120.0
     memory_s: Annotated[float, Meta(ge=0, le=86_400)] = 900.0
+    overflow: Annotated[float, Meta(ge=0, le=10)] = 1.0
     solver: Solver = "exact"
     sequences: Annotated[tuple[Sequence, ...], Meta(min_length=1)] = SEQUENCES
     solve_every: Literal["barrier", "cycle"] = "barrier"

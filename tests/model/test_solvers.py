@@ -205,6 +205,33 @@ def test_both_solvers_cope_with_every_shipped_site(name):
         assert plan.delay_veh_s == pytest.approx(model.plan_delay(*plan.timings), abs=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_exact_stays_exact_with_random_overflow(seed):
+    site, problem, _ = small_case(seed)
+    problem = replace(problem, overflow=1.0)
+    cost = Cost(site, problem)
+    barriers = problem.next_barrier, 3 - problem.next_barrier
+
+    def least(row, begin_s, cycle_s):
+        choices = cost.space.choices(row)
+        ones = np.ones(len(choices.row))
+        return cost.total(choices, begin_s * ones, cycle_s * ones).min()
+
+    length_s = cost.space.length_s
+    every = (
+        least(a, 0, length_s[a] + length_s[b]) + least(b, length_s[a], length_s[a] + length_s[b])
+        for a in cost.space.rows(barriers[0])
+        for b in cost.space.rows(barriers[1])
+    )
+    assert solve(site, problem).delay_veh_s == pytest.approx(min(every), abs=1e-3)
+
+
+def test_random_overflow_lengthens_greens_that_only_just_fit():
+    site, problem = site_named("benchmark-wide"), Problem(1, {}, dict.fromkeys(range(1, 9), 450))
+    fluid, random_ = (solve(site, replace(problem, overflow=k)).timings[0] for k in (0, 1))
+    assert random_.length_s > fluid.length_s + 4
+
+
 def test_the_site_chooses_the_solver():
     problem = random_problem(random.Random(5), site_named("paper"), cavs=150)
     site = site_named("paper", optimizer={"solver": "dp"})

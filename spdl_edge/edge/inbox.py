@@ -7,7 +7,7 @@ from typing import NamedTuple
 LIVE_LIMIT = 6_000  # a second of a saturated radio channel; an older report is of little use
 LOCKSTEP_LIMIT = 500_000
 BYTES_PER_MESSAGE = 512
-RENEWAL = 100  # a little more than the control loop handles in a turn of the event loop
+RENEWAL = 500  # in a turn of the event loop, so a full inbox is renewed in a dozen turns
 
 
 class Input(NamedTuple):

@@ -59,6 +59,7 @@ class Link:
         self.backlog = 0  # messages given to this connection and not yet acknowledged
         self.discarded = 0
         self._filters = [subscriptions] if isinstance(subscriptions, str) else list(subscriptions)
+        self._logged_cause: str | None = None
         self._on_loss = on_loss
         self._on_message = on_message
         self._deliver = deliver or self._deliver_as_message
@@ -105,7 +106,7 @@ class Link:
             await self._progress.wait()
 
     async def run(self) -> None:
-        retry_s, last_cause = FIRST_RETRY_S, None
+        retry_s = FIRST_RETRY_S
         while True:
             began_s, connections = time.monotonic(), self.connections
             try:
@@ -117,12 +118,12 @@ class Link:
             self._on_loss()
             if self.connections > connections:
                 self._log("lost", cause)
-                last_cause = None
+                self._logged_cause = None
                 if time.monotonic() - began_s > STEADY_S or self._reader.failure == FELL_BEHIND:
                     retry_s = FIRST_RETRY_S
-            elif cause != last_cause:
+            elif cause != self._logged_cause:
+                self._logged_cause = cause
                 self._log("unreachable", cause)
-                last_cause = cause
             await asyncio.sleep(retry_s * random.uniform(0.75, 1.0))
             retry_s = min(2 * retry_s, LONGEST_RETRY_S)
 

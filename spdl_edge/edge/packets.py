@@ -46,6 +46,7 @@ class PacketReader:
     def attach(self, connection: aiomqtt.Client) -> None:
         """Call it before connecting."""
         paho: Any = connection._client
+        self._accepted = connection._connected
         self._paho, self._receive, self._paho_read = paho, paho._sock_recv, paho.loop_read
         paho._sock_recv, paho.loop_read = self._give_paho, self._read
 
@@ -116,6 +117,8 @@ class PacketReader:
         if self.failure:
             self._ended = True
             self._paho_read()  # paho sees the stream end, and closes the socket
+            if not self._accepted.done():  # aiomqtt would wait out its timeout
+                self._accepted.set_exception(aiomqtt.MqttError(self.failure))
 
     def _give_paho(self, size: int) -> bytes:
         if not self._for_paho and not self._ended:

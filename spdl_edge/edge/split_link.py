@@ -37,6 +37,8 @@ class _ReportsLink(Link):
         """What befalls both connections is logged once, for the main one."""
         if cause and self.main.connected.is_set() and not self.main.hung_up:
             log.warning("reports_lost", broker=str(self.broker), cause=cause)
+        else:
+            self._logged_cause = None
 
 
 class SplitLink(Link):

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -101,16 +102,16 @@ def _read_line(path: Path) -> str:
     """A file's one line. No error quotes any of it."""
     data = read_bytes(path, MAX_SECRET_BYTES)
     try:
-        line = data.decode(encoding_of(data)).strip("\r\n")
+        lines = [x for x in re.split(r"[\r\n]", data.decode(encoding_of(data))) if x.strip()]
     except UnicodeDecodeError:
-        line = None
-    if line is None:  # raised out here, so that the decoder's error and its bytes are not chained
+        lines = None
+    if lines is None:  # raised out here, so that the decoder's error and its bytes are not chained
         raise InputError(f"{path}: not valid text; save the file as UTF-8")
-    if not line:
+    if not lines:
         raise InputError(f"{path}: the file is empty")
-    if any(character in line for character in "\r\n\0"):
+    if len(lines) > 1 or "\0" in lines[0]:
         raise InputError(f"{path}: it must hold one line of text and nothing else")
-    return line
+    return lines[0]
 
 
 def _verifying_context(ca_file: Path | None) -> ssl.SSLContext:

@@ -14,6 +14,7 @@ from spdl_edge.wire.access import Access, AccessFiles, load_access
 
 DEFAULT_PORT = 1883
 DEFAULT_TLS_PORT = 8883
+_CUT_SHORT = ("reset by peer", "Broken pipe", "EOF", "WRONG_VERSION", "Operation timed out")
 _LOGIN_REFUSED = (4, 5, 134, 135)  # in MQTT 3.1.1's numbers, and in MQTT 5's that paho gives
 
 
@@ -84,6 +85,8 @@ def explain(broker: Broker, error: BaseException | str) -> str:
         return f"the broker's certificate is not trusted: {why or text}"
     if "ALERT" in text and ("CERTIFICATE" in text or "UNKNOWN_CA" in text):
         return f"the broker wants a client certificate that it trusts: {text}"
+    if broker.access.tls and any(sign in text for sign in _CUT_SHORT):
+        return f"{text}; check that this port speaks TLS, and if it wants a client certificate"
     return text
 
 

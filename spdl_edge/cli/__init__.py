@@ -15,6 +15,7 @@ from spdl_edge.cli import (
     replay,
     run,
     simulate,
+    site,
     study,
 )
 from spdl_edge.errors import InputError
@@ -40,6 +41,7 @@ for command in (
     study.study,
 ):
     app.command()(command)
+app.add_typer(site.app, name="site")
 
 
 def main() -> None:

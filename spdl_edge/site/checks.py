@@ -1,14 +1,20 @@
 """What must hold between a site file's keys. Each check yields `key: cause` lines."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 
 from spdl_edge.site import rings
-from spdl_edge.site.schema import Site
+from spdl_edge.site.schema import Arm, Lane, Site
 
 # Arms that share a barrier run together, so they must face each other to within this angle.
-_OPPOSED_WITHIN_DEG = 50
+OPPOSED_WITHIN_DEG = 50
 _DISTINCT_BY_DEG = 20
+# A lane starts this near its arm's stop line, and leaves it this near to straight back.
+LANE_START_M = 40
+LANE_ALONG_DEG = 60
+_LANE_HEADING_OVER_M = 20
+_DEGREE_M = 111_200
 
 
 def problems(site: Site) -> list[str]:
@@ -16,6 +22,7 @@ def problems(site: Site) -> list[str]:
     layout = [*_arms_fit_phases(site), *_vehicles(site)]
     return layout or [
         *_headings(site),
+        *_lanes(site),
         *(list(_greens(site)) or list(_barriers(site)) or _crossings(site)),
     ]
 
@@ -61,13 +68,46 @@ def _headings(site: Site) -> Iterator[str]:
     for (name_a, a), (name_b, b) in combinations(site.arms.items(), 2):
         angle = angle_between(a.heading_deg, b.heading_deg)
         together = rings.BARRIER_OF[a.phases[0]] == rings.BARRIER_OF[b.phases[0]]
-        if together and angle < 180 - _OPPOSED_WITHIN_DEG:
+        if together and angle < 180 - OPPOSED_WITHIN_DEG:
             yield (
                 f"arms.{name_b}.heading_deg: its phases run with those of arms.{name_a}, so the "
                 f"two must face each other, but their headings are {angle:.0f} degrees apart"
             )
         elif angle < _DISTINCT_BY_DEG:
             yield f"arms.{name_b}.heading_deg: only {angle:.0f} degrees from arms.{name_a}"
+
+
+def _lanes(site: Site) -> Iterator[str]:
+    for name, arm in site.arms.items():
+        for index, lane in enumerate(arm.lanes):
+            if problem := _centre_line(arm, lane):
+                yield f"arms.{name}.lanes[{index}].points: {problem}"
+
+
+def _centre_line(arm: Arm, lane: Lane) -> str | None:
+    origin = arm.stop_line
+    east_m = _DEGREE_M * math.cos(math.radians(origin.lat))
+    points = [
+        (((lon - origin.lon + 180) % 360 - 180) * east_m, (lat - origin.lat) * _DEGREE_M)
+        for lat, lon in lane.points
+    ]
+    for index, point in enumerate(points):
+        if point in points[:index]:
+            return f"{list(lane.points[index])} is repeated"
+    first = points[0]
+    if (away_m := math.hypot(*first)) > LANE_START_M:
+        return (
+            f"the first is {away_m:.0f} m from the arm's stop_line, and the limit is "
+            f"{LANE_START_M}; list them as [lat, lon], from the stop line back"
+        )
+    back = next((p for p in points if math.dist(p, first) >= _LANE_HEADING_OVER_M), points[-1])
+    heading_deg = math.degrees(math.atan2(first[0] - back[0], first[1] - back[1])) % 360
+    if angle_between(heading_deg, arm.heading_deg) > LANE_ALONG_DEG:
+        return (
+            f"traffic on them heads {heading_deg:.0f} degrees, but the arm's heading_deg is "
+            f"{arm.heading_deg:g}; list them from the stop line back"
+        )
+    return None
 
 
 def _vehicles(site: Site) -> Iterator[str]:

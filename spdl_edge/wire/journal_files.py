@@ -23,7 +23,7 @@ class Journal:
     def __init__(self, files: list[Path], first: FirstLine) -> None:
         self.files = files
         self.site_id = first.topic.removeprefix("spdl/").removesuffix("/journal/file")
-        self.topics = Topics(self.site_id)
+        self.topics = Topics(self.site_id, _in_shadow(first))
         self.prefix = self.topics.prefix + "journal/"
 
     def lines(
@@ -86,7 +86,7 @@ def find_journal(path: Path) -> Journal | None:
     """None for a file of another kind. A directory must be the recorder's or the one above it."""
     if not path.is_dir():
         first = _first_line(path) if path.is_file() else None  # a pipe can be read only once
-        return first and Journal([path], first)
+        return Journal([path], first) if first else None
     files = sorted(path.glob(FILE_GLOB)) or sorted((path / FOLDER).glob(FILE_GLOB))
     for file in files:
         if first := _first_line(file):
@@ -108,7 +108,27 @@ def read_messages(
     """As `read_numbered`, but a flight recording will do too."""
     if journal := find_journal(path):
         return journal.messages(on_bad_line, on_progress)
-    return read_numbered(path, on_bad_line, on_progress, bsm_topic=bsm_topic, on_note=on_note)
+    lines = read_numbered(path, on_bad_line, on_progress, bsm_topic=bsm_topic, on_note=on_note)
+    return _noting_stray_calls(lines, on_note) if on_note else lines
+
+
+def _noting_stray_calls(lines: Iterator[Numbered], on_note: OnNote) -> Iterator[Numbered]:
+    for number, line in lines:
+        yield number, line
+        if line.topic.endswith("/journal/tick"):
+            on_note(
+                f"warning: line {number} looks like a journal's, but this is read as an ordinary "
+                "trace: a flight recording must be a file, with its own first line intact"
+            )
+            break
+    yield from lines
+
+
+def _in_shadow(first: FirstLine) -> bool:
+    try:
+        return bool(msgspec.json.decode(first.payload)["site"]["cabinet"]["mode"] == "shadow")
+    except (ValueError, msgspec.DecodeError, RecursionError, LookupError, TypeError):
+        return False
 
 
 def _first_line(path: Path) -> FirstLine | None:

@@ -233,6 +233,8 @@ def test_a_torn_tail_a_difference_another_site_and_a_later_version(tmp_path):
     assert "As recorded" not in replanned.output
 
     text = gzip.decompress(data)
+    path.write_bytes(text.partition(b"\n")[2])
+    assert "read as an ordinary trace" in cli("replay", path).output
     path.write_bytes(text.replace(b'"source":"optimizer"', b'"source":"fallback"', 1))
     result = cli("replay", path)
     assert result.exit_code == 1

@@ -84,7 +84,7 @@ class Planner:
         elif saved.on_time and ahead and ms(now) >= saved.t and all(map(self._fits, ahead)):
             schedule.clear_t = ahead[0].start_t
             if saved.reason != "restart":
-                ahead[0] = replace(ahead[0], interrupted=saved.reason)
+                ahead[0] = replace(ahead[0], interrupted=ahead[0].interrupted or saved.reason)
             held = any(barrier.interrupted == preemption.REASON for barrier in saved.barriers[-1:])
             respite_t = math.inf if held else now + rings.lead_s(self._site)
             changes = schedule.supersede(ahead, saved.reason, respite_t, now)

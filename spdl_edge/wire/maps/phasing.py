@@ -14,6 +14,7 @@ from spdl_edge.wire.maps.intersection import MapError
 Street = tuple[MapArm, ...]  # one arm, or two that face each other
 
 _FACING = {2: 6, 6: 2, 4: 8, 8: 4}
+_CUSTOMARY = {"eastbound": 2, "southbound": 4, "westbound": 6, "northbound": 8}
 
 
 class Phasing(NamedTuple):
@@ -100,7 +101,7 @@ def _merit(arms: Sequence[MapArm], numbers: dict[str, int]) -> tuple[int, int, i
         agreed += 2 * arm.groups("through").count(through) + arm.groups("left").count(through)
         agreed += 2 * arm.groups("left").count(rings.LEFT_BESIDE[through])
         width += len(arm.serving("through")) * (rings.BARRIER_OF[through] == 1)
-        custom += (through in (2, 4)) == (arm.name in ("eastbound", "southbound"))
+        custom += through == _CUSTOMARY[arm.name]
     return agreed, width, custom
 
 
@@ -143,7 +144,8 @@ def _protected(arm: MapArm, through: int, facing: MapArm | None, notes: list[str
             return True
         notes.append(
             f"{arm.name} has no through lane. Its left turn keeps the MAP's number, {through}, "
-            "which the site file calls a through_phase."
+            "which the site file calls a through_phase. CAVs that turn left get a trajectory only "
+            f"if it becomes left_phase {rings.LEFT_BESIDE[through]}, here and in the MAP."
         )
         return False
     own_lane = any("through" not in lane.groups for lane in arm.serving("left"))

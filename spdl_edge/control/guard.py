@@ -1,10 +1,10 @@
 """The safety guard. It reads only the site's limits and the times about to be published."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import permutations
 
-from spdl_edge.control.commands import PhaseCommand
+from spdl_edge.control.commands import PhaseCommand, PhaseTimes
 from spdl_edge.site import Site, rings
 
 _ROUNDING_S = 0.0015
@@ -18,9 +18,14 @@ def objection(site: Site, command: PhaseCommand) -> str | None:
     return next(_objections(site, command), None)
 
 
-def clearance_objection(site: Site, command: PhaseCommand) -> str | None:
-    """The same for a barrier that was interrupted, which may leave phases out or hold them long."""
-    return next(_clearances(site, command), None)
+def clearance_objection(
+    site: Site, command: PhaseCommand, passed: Collection[PhaseTimes] = ()
+) -> str | None:
+    """The same for a barrier that was interrupted, which may leave phases out or hold them long.
+
+    Greens in `passed` are unchanged since they passed, perhaps under limits since reloaded.
+    """
+    return next(_clearances(site, command, passed), None)
 
 
 def _objections(site: Site, command: PhaseCommand) -> Iterator[str]:
@@ -46,7 +51,9 @@ def _objections(site: Site, command: PhaseCommand) -> Iterator[str]:
         yield f"the sequence {order} is not one that the site allows"
 
 
-def _clearances(site: Site, command: PhaseCommand) -> Iterator[str]:
+def _clearances(
+    site: Site, command: PhaseCommand, passed: Collection[PhaseTimes] = ()
+) -> Iterator[str]:
     """The rules that nothing suspends."""
     for p in command.phases:
         limits = site.phases.get(p.phase)
@@ -66,11 +73,11 @@ def _clearances(site: Site, command: PhaseCommand) -> Iterator[str]:
                 (p.dont_walk_t - p.flash_t, limits.ped_clear_s, "has a short pedestrian clearance"),
                 (p.yellow_t - p.dont_walk_t, 0.0, "ends before its pedestrians are across"),
             ]
-        for duration_s, least_s, fault in rules:
+        for duration_s, least_s, fault in () if p in passed else rules:
             if duration_s < least_s - _ROUNDING_S:
                 yield f"phase {p.phase} {fault}"
     for a, b in permutations(command.phases, 2):
         clear_t = a.red_t + site.phases[a.phase].red_clear_s
         rivals = a.phase == b.phase or rings.conflict(a.phase, b.phase)
-        if rivals and a.green_t <= b.green_t < clear_t - _ROUNDING_S:
+        if rivals and b not in passed and a.green_t <= b.green_t < clear_t - _ROUNDING_S:
             yield f"phase {b.phase} starts before phase {a.phase} is clear"

@@ -79,11 +79,13 @@ class Planner:
             Withdrawal(t=ms(now), vehicle=vehicle, reason=saved.reason)
             for vehicle in saved.vehicles
         ]
+        running = saved.reason != "restart"  # the last controller was in this process
+        fit = running or all(map(self._fits, ahead))
         if self.watch:
             schedule.clear_t = math.inf
-        elif saved.on_time and ahead and ms(now) >= saved.t and all(map(self._fits, ahead)):
+        elif saved.on_time and ahead and ms(now) >= saved.t and fit:
             schedule.clear_t = ahead[0].start_t
-            if saved.reason != "restart":
+            if running:
                 ahead[0] = replace(ahead[0], interrupted=ahead[0].interrupted or saved.reason)
             held = any(barrier.interrupted == preemption.REASON for barrier in saved.barriers[-1:])
             respite_t = math.inf if held else now + rings.lead_s(self._site)
@@ -121,8 +123,9 @@ class Planner:
         schedule, self._served = self._schedule, self.requests.served
         bound = self._tracker.too_close_to_stop(now)
         barriers = preemption.make_way(self._site, schedule, self._served, bound.values(), now)
+        passed = {green for barrier in schedule.barriers for green in barrier.phases}
         for barrier in barriers:
-            if objection := guard.clearance_objection(self._site, barrier):
+            if objection := guard.clearance_objection(self._site, barrier, passed):
                 raise AssertionError(f"the preemption is unsafe: {objection}")
         schedule.clear_t = max(schedule.clear_t, ms(now))
         changes = schedule.supersede(barriers, preemption.REASON, math.inf, now)

@@ -243,3 +243,18 @@ def test_one_that_falls_silent_is_given_up_and_rejoined_only_at_a_barrier(joined
     assert joined.shows(1, (4, 8)).interrupted == "cabinet_off_plan"
     joined.shows(4)
     assert joined.shows(1, (2, 6)).interrupted is None
+
+
+@pytest.mark.parametrize("preempted", [False, True])
+def test_a_reload_keeps_the_committed_barriers_and_times_the_next_by_the_new_limits(preempted):
+    bench = Bench().until(1030)
+    bench.site = site_named("benchmark", signal={"min_green_s": 20, "yellow_s": 4})
+    successor = restarted(bench, 0, reason="reload")
+    if preempted:
+        preempt(successor, "northbound")
+        assert changes(successor.until(1100), 1030) == {1038: (), 1042: (3, 8)}
+    else:
+        expected = [1038, 1042, 1057, 1061, 1076, 1080]
+        *committed, first_new_t = changes(successor.until(1104), 1030)
+        assert committed == expected
+        assert first_new_t >= 1100

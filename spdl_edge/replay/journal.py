@@ -92,7 +92,7 @@ class JournalReplay:
     def _begin_file(self, line: TraceLine, on_bad_line: OnBadLine) -> Iterator[Output | TraceLine]:
         try:
             header = decode(line.payload, type=Header)
-            self._check(header.site)
+            site = self._checked(header.site)
         except (ValueError, msgspec.DecodeError, RecursionError) as error:
             on_bad_line(self._number, f"{line.topic}: {error}")
             return
@@ -105,7 +105,7 @@ class JournalReplay:
         self._run, self._calls, self._station = header.run, header.calls, None
         if header.commitments:
             saved = replace(header.commitments, vehicles=())
-            self._station = Station(header.site, line.t, saved)
+            self._station = Station(site, line.t, saved)
             self._exact, self._latest_request = False, 0
             yield from self._noting_requests(self._station.tick(line.t))
 
@@ -116,7 +116,7 @@ class JournalReplay:
         name = topic.removeprefix(prefix) if topic.startswith(prefix) else None
         if name == "start":
             start = decode(payload, type=Start)
-            self._check(start.site)
+            start = replace(start, site=self._checked(start.site))
             return lambda: self._start(start, now)
         if station is None:
             raise ValueError("no start comes before it")
@@ -156,10 +156,11 @@ class JournalReplay:
                 self._latest_request = output.request
         return outputs
 
-    def _check(self, site: Site) -> None:
+    def _checked(self, site: Site) -> Site:
+        site = replace(site, phases=dict(sorted(site.phases.items())))  # JSON tools reorder keys
         given = self._sites[0]
         if site in (given, self._sites[-1]):
-            return
+            return site
         if problems := [*checks.problems(site), *sources.problems(site)]:
             raise ValueError(f"its site is not valid: {problems[0]}")
         self._sites[1:] = [site]
@@ -171,6 +172,7 @@ class JournalReplay:
             f"{', '.join(tables)}; the replay uses the recorded site and the audit uses --site. "
             "--replan uses --site for both"
         )
+        return site
 
     def _comparable(self, topic: str) -> bool:
         return self._exact or topic == self._journal.topics.phase

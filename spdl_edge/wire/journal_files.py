@@ -42,8 +42,8 @@ class Journal:
             number = 0
             alone = on_progress if len(self.files) == 1 else None
             for number, text in split_lines(as_utf8(read_chunks(path, alone)), bad_line):
-                if number == 1:
-                    _as_first_line(path, text)
+                if number == 1 and (first := _as_first_line(path, text)):
+                    self.topics = Topics(self.site_id, _in_shadow(first))  # a restart may change it
                 try:
                     line = parse_line(text)
                 except ValueError as error:

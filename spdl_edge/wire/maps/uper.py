@@ -34,7 +34,8 @@ def from_text(text: str) -> list[Intersection]:
     except ValueError:
         data = frames.from_hex("".join(_payloads(text)).encode())
         if not data:
-            raise MapError("not a MAP: expected UPER (binary or hex), or JSON") from None
+            start = printable(text.partition("\n")[0], 30)
+            raise MapError(f"not a MAP in UPER, hex or plain JSON: it starts '{start}'") from None
         return from_binary(data)
     return _decode_all(found)
 

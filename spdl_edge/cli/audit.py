@@ -33,7 +33,7 @@ def audit(
             trace,
             reading.bad_line,
             reading.progress,
-            bsm_topic=Topics(site.id).bsm,
+            bsm_topic=Topics.of(site).bsm,
             on_note=reading.note,
         )
         result = audit_lines(lines, site, show)

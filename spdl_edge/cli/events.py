@@ -107,7 +107,7 @@ def _commands(trace: Path, site: "Site", reading: "Reading") -> Iterator["Publis
     from spdl_edge.wire.native import decode_command
     from spdl_edge.wire.topics import Topics
 
-    topics = Topics(site.id)
+    topics = Topics.of(site)
     signalled = of_this_site = False
     foreign_topic = None
     for number, line in read_messages(trace, reading.bad_line, reading.progress):

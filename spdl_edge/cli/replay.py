@@ -68,7 +68,7 @@ def replay(
                 trace,
                 reading.bad_line,
                 reading.progress,
-                bsm_topic=Topics(site.id).bsm,
+                bsm_topic=Topics.of(site).bsm,
                 on_note=reading.note,
             )
             found = input_lines(without_wild_times(lines, reading.bad_line), site, summary.lines)

@@ -62,6 +62,7 @@ def run(
 
     import structlog
 
+    from spdl_edge.edge.cabinet.start import meet_cabinet
     from spdl_edge.edge.daemon import Daemon
     from spdl_edge.edge.event_files import EventFiles
     from spdl_edge.edge.flight_recorder import FlightRecorder
@@ -78,7 +79,13 @@ def run(
     events = event_log_for(intersection, device_id, time_zone)
 
     async def serve() -> None:
-        daemon = Daemon(intersection, broker_address, sim_time)
+        stop = stop_on_signals()
+        cabinet = await meet_cabinet(intersection, site, sim_time, stop)
+        if stop.is_set():
+            return
+        daemon = Daemon(cabinet.site if cabinet else intersection, broker_address, sim_time)
+        if cabinet:
+            daemon.cabinet_job = lambda: cabinet.run(daemon.loop, daemon.outlet)
         if state_dir and not sim_time:
             memory = memory_file(state_dir)
             daemon.loop.keeper = Keeper(intersection.id, state_dir, memory, daemon.outlet)
@@ -90,7 +97,7 @@ def run(
             if event_log:
                 files = stack.enter_context(EventFiles(events, event_log, event_log_days))
                 daemon.outlet.listeners.append(files.take)
-            await daemon.run(stop_on_signals(), http_address)
+            await daemon.run(stop, http_address)
 
     with hold_state_dir(state_dir) if state_dir else nullcontext(), json_logs(log_level):
         try:

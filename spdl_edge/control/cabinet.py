@@ -17,6 +17,13 @@ OFF_PLAN = "cabinet_off_plan"
 SILENT = "cabinet_silent"
 
 
+def follows(site: Site, earlier: int, later: int) -> bool:
+    """Whether a ring can go on from one phase to the other without crossing a barrier."""
+    barrier = rings.BARRIER_OF[earlier]
+    allowed = rings.allowed_sequences(site)
+    return any((earlier, later) in rings.ring_orders(site, barrier, s) for s in allowed)
+
+
 class Entry(NamedTuple):
     """A barrier that the cabinet has just begun in a way that we could have planned."""
 

@@ -5,13 +5,14 @@ from collections.abc import Collection, Sequence
 
 from msgspec.structs import replace
 
+from spdl_edge.control.cabinet import follows
 from spdl_edge.control.commands import PhaseCommand, PhaseTimes, Rejected
 from spdl_edge.control.commitments import Request
 from spdl_edge.control.events import PreemptRequest
 from spdl_edge.control.schedule import Schedule, ms
 from spdl_edge.model.problem import Arrival
 from spdl_edge.site import Site
-from spdl_edge.site.rings import BARRIER_OF, conflict
+from spdl_edge.site.rings import BARRIER_OF, RING_OF, conflict
 
 REASON = "preemption"
 _MAX_REQUESTS = 16
@@ -73,14 +74,26 @@ def make_way(
     `bound` are the crossings of vehicles that are too close to stop.
     """
     kept = []
+    controls = site.cabinet is not None and site.cabinet.mode == "control"
     for barrier in schedule.barriers:
-        greens = (_shortened(site, green, bound, now) for green in barrier.phases)
+        greens = (
+            _shortened(site, green, bound, now, controls and _is_next(schedule, green, now))
+            for green in barrier.phases
+        )
         if phases := [green for green in greens if green]:
             kept.append(_holding(site, barrier, phases))
+    wanted = site.arms[request.arm].phases if request and request.until_t is not None else ()
+    afresh = False
+    if kept and controls:
+        # A cabinet's rings leave a barrier together, and go back in one only by leaving it.
+        afresh = not (wanted and all(_in_reach(site, schedule, kept[-1], p, now) for p in wanted))
+        for index, barrier in enumerate(kept if afresh else kept[:-1]):
+            together = _ending_together(site, schedule, barrier, now)
+            if all(together.end_t <= later.start_t for later in kept[index + 1 :]):
+                kept[index] = together
     if request is None or request.until_t is None:
         return kept
 
-    wanted = site.arms[request.arm].phases
     free_t = ms(max(now, schedule.clear_t))
     if not kept or kept[-1].barrier != BARRIER_OF[wanted[0]]:
         seq = kept[-1].seq + 1 if kept else schedule.first_seq
@@ -89,9 +102,14 @@ def make_way(
     last = kept[-1]
     phases = list(last.phases)
     for phase in wanted:
-        rivals = [g for g in last.phases if g.phase == phase or conflict(g.phase, phase)]
+        rivals = [g for g in last.phases if afresh or g.phase == phase or conflict(g.phase, phase)]
         latest = max(rivals, key=lambda green: green.green_t, default=None)
-        if latest and latest.phase == phase and not _has_ended(schedule, latest, now):
+        if (
+            not afresh
+            and latest
+            and latest.phase == phase
+            and not _has_ended(schedule, latest, now)
+        ):
             phases.remove(green := latest)
         else:
             green_t = max([free_t, last.start_t, *(_clear_t(site, rival) for rival in rivals)])
@@ -101,21 +119,52 @@ def make_way(
 
 
 def _shortened(
-    site: Site, green: PhaseTimes, bound: Collection[Arrival], now: float
+    site: Site, green: PhaseTimes, bound: Collection[Arrival], now: float, chosen: bool
 ) -> PhaseTimes | None:
     """A green that has begun keeps its minimum and its pedestrians' time. One that has not is
-    dropped, unless a vehicle is bound for it."""
+    dropped, unless a vehicle is bound for it or a cabinet has `chosen` it."""
     needed_t = [
         crossing.earliest_s + site.cav.green_margin_s + _CROSSING_SLACK_S
         for crossing in bound
         if crossing.phase == green.phase
         and green.green_t - _CROSSING_SLACK_S <= crossing.earliest_s <= green.red_t
     ]
-    if green.green_t > now and not needed_t:
+    if green.green_t > now and not (needed_t or chosen):
         return None
     minimum_t = green.green_t + site.phases[green.phase].min_green_s
     end_t = max(now, minimum_t, green.dont_walk_t or now, *needed_t)
     return _ending(site, green, end_t) if end_t < green.yellow_t else green
+
+
+def _is_next(schedule: Schedule, green: PhaseTimes, now: float) -> bool:
+    """A cabinet chooses its next phase as it ends the greens before it, and does not go back."""
+    planned = (other for barrier in schedule.barriers for other in barrier.phases)
+    before = (g for g in planned if g.green_t < green.green_t and conflict(g.phase, green.phase))
+    return all(other.yellow_t <= now for other in before)
+
+
+def _last_greens(barrier: PhaseCommand) -> dict[int, PhaseTimes]:
+    return {RING_OF[g.phase]: g for g in sorted(barrier.phases, key=lambda g: g.green_t)}
+
+
+def _in_reach(
+    site: Site, schedule: Schedule, barrier: PhaseCommand, phase: int, now: float
+) -> bool:
+    """Whether a cabinet can give the phase green without leaving this barrier."""
+    green = _last_greens(barrier).get(RING_OF[phase])
+    if green is None:
+        return BARRIER_OF[phase] == barrier.barrier
+    staying = green.phase == phase and not _has_ended(schedule, green, now)
+    return staying or follows(site, green.phase, phase)
+
+
+def _ending_together(
+    site: Site, schedule: Schedule, barrier: PhaseCommand, now: float
+) -> PhaseCommand:
+    last = [g for g in _last_greens(barrier).values() if not _has_ended(schedule, g, now)]
+    end_t = max((green.yellow_t for green in last), default=now)
+    phases = [_ending(site, g, end_t) if g in last else g for g in barrier.phases]
+    return _holding(site, barrier, phases)
 
 
 def _has_ended(schedule: Schedule, green: PhaseTimes, now: float) -> bool:

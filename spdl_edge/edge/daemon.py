@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import time
+from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
 from http import HTTPStatus
 from typing import Any
@@ -43,7 +44,7 @@ log = structlog.get_logger()
 class Daemon:
     def __init__(self, site: Site, broker: Broker, sim_time: bool = False) -> None:
         self.site = site
-        self.topics = Topics(site.id)
+        self.topics = Topics.of(site)
         self.inputs = InputTopics(site)
         self.metrics = Metrics()
         self.pool = SolverPool(site)
@@ -52,6 +53,7 @@ class Daemon:
         self.outlet = Outlet(self.link, self.metrics, self.inputs, sim_time)
         self.loop = (LockstepLoop if sim_time else LiveLoop)(site, self.outlet, self.pool)
         self.routes = {"/healthz": self._health, "/metrics": self._metrics}
+        self.cabinet_job: Callable[[], Coroutine[Any, Any, None]] | None = None
         self._sim_time = sim_time
         self.metrics.watch(lambda: shell_metrics(self.link, self.pool, self.loop.inbox))
         self.metrics.watch(lambda: traffic_metrics(site, self.status()))
@@ -74,6 +76,8 @@ class Daemon:
             await start(running(self.link.run(), stop))
             if self.loop.keeper:
                 parts.push_async_callback(self.loop.keeper.close)
+            if self.cabinet_job:  # it lets go of the cabinet after the trajectories are withdrawn
+                await start(running(self.cabinet_job(), stop))
             parts.push_async_callback(self._say_farewell)
             await first_of(self.link.connected, stop, timeout_s=BROKER_START_S)
             await start(running(self._measure_lag(), stop))

@@ -40,7 +40,7 @@ class ControlLoop(ABC):
 
     def __init__(self, site: Site, outlet: Outlet, pool: SolverPool) -> None:
         self.site = site
-        self.topics = Topics(site.id)
+        self.topics = Topics.of(site)
         self._inputs = InputTopics(site)
         self.watchdog = Watchdog()
         self.station: Station | None = None

@@ -4,7 +4,7 @@ from collections import Counter as Tally
 from collections.abc import Callable, Iterable, Iterator
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from spdl_edge.control import commands
@@ -51,6 +51,15 @@ class Metrics:
         )
         self.recorder_lost = self._counter(
             "recorder_lost", "Calls left out of the flight recording", "reason", ("disk", "slow")
+        )
+        self.cabinet_answering = Gauge(
+            "spdl_cabinet_answering", "1 while the cabinet answers", registry=self.registry
+        )
+        self.cabinet_sets = Counter(
+            "spdl_cabinet_sets", "Writes of the cabinet's controls", registry=self.registry
+        )
+        self.cabinet_errors = self._counter(
+            "cabinet_errors", "Failed requests", "reason", ("no_answer", "refused", "bad_answer")
         )
         self.solve_s = self._histogram("solve", "From a solve's request to its answer", _SOLVE_S)
         self.trajectory_latency_s = self._histogram(

@@ -31,7 +31,7 @@ class Recorder:
         self.link = Link(broker, self._inputs.subscriptions(outputs=True), self._on_message)
         self.written = 0
         self.left_out = 0
-        self._topics = Topics(site.id)
+        self._topics = Topics.of(site)
         self._availability: dict[str, bytes] = {}
         self._writer = writer
         self._clock = None if sim_time else Clock()

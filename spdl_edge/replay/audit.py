@@ -108,7 +108,7 @@ def audit_lines(
 ) -> Audit:
     """Audit a whole trace. Raises InputError if it holds nothing to audit."""
     audit = Audit(site, on_violation)
-    topics = Topics(site.id)
+    topics = Topics.of(site)
     of_this_site = False
     foreign_topic = None
     for number, line in lines:

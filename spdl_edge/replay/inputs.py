@@ -25,7 +25,7 @@ def input_lines(
 ) -> Iterator[TraceLine]:
     """The lines on the site's input topics. Raises InputError, saying why, if there is none."""
     counts = counts or LineCounts()
-    topics = Topics(site.id)
+    topics = Topics.of(site)
     inputs, kind = topics.inputs, InputTopics(site).kind
     foreign_topic = None
     for line in lines:

@@ -61,7 +61,7 @@ async def remote_daemon(
     """A connection that can be fed again and again, as a simulator needs."""
     try:
         async with client(broker) as mqtt:
-            daemon = RemoteDaemon(mqtt, Topics(site.id), on_output, speed)
+            daemon = RemoteDaemon(mqtt, Topics.of(site), on_output, speed)
             # One QoS throughout, since a broker keeps order only within one.
             await mqtt.subscribe(daemon.topics.outputs + "#", qos=0)
             try:

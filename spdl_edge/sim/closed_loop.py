@@ -40,7 +40,7 @@ def site_for(site: Site, name: ControllerName) -> Site:
 class ClosedLoop:
     def __init__(self, world: World, broker: Broker | None, trace: Path | None) -> None:
         self._world = world
-        self._topics = Topics(world.site.id)
+        self._topics = Topics.of(world.site)
         self._radio = radio = Radio(world.scenario.imperfections, world.scenario.seed)
         self._fleet = Fleet(world, radio)
         self._sensors: list[Fleet | Cameras | Announcements] = [self._fleet, Cameras(world, radio)]

@@ -34,7 +34,7 @@ class Fleet:
         self._world = world
         self._site = site = world.site
         self._radio = radio
-        self._topic = Topics(site.id).bsm
+        self._topic = Topics.of(site).bsm
         self._driver = Driver(site.cav, world.step_s)
         self._run_up_m = min(site.cav.run_up_m + 1, site.zones.buffer_m / 2)
         self._arms: dict[str, dict[str, Onboard]] = {arm: {} for arm in site.arms}

@@ -19,7 +19,7 @@ Exchange = Callable[[Sequence[TraceLine]], list[Publish]]
 
 @contextmanager
 def in_process(site: Site, start_t: float) -> Iterator[Exchange]:
-    lockstep, clock = Lockstep(site, start_t), Topics(site.id).clock
+    lockstep, clock = Lockstep(site, start_t), Topics.of(site).clock
 
     def exchange(lines: Sequence[TraceLine]) -> list[Publish]:
         outputs: list[Output] = []

@@ -19,7 +19,7 @@ class Cameras:
     def __init__(self, world: World, radio: Radio) -> None:
         self._world = world
         self._radio = radio
-        self._topic = Topics(world.site.id).queue
+        self._topic = Topics.of(world.site).queue
         self._random = random.Random(f"cameras {world.scenario.seed}")
         self._true_totals = dict.fromkeys(world.site.phases, 0)
         self._totals = dict.fromkeys(world.site.phases, 0.0)
@@ -49,7 +49,7 @@ class Announcements:
     def __init__(self, world: World, radio: Radio) -> None:
         self._world = world
         self._radio = radio
-        self._topic = Topics(world.site.id).bsm
+        self._topic = Topics.of(world.site).bsm
         signalised = (t for t in world.trips if t.automated and t.movement != "right")
         self._unannounced = deque(sorted(signalised, key=lambda trip: trip.due_s))
         self._expected: dict[str, tuple[Trip, float]] = {}  # and when, in simulated seconds

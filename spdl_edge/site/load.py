@@ -32,6 +32,10 @@ _TABLES = (
     "cabinet",
 )
 _NAME_RULE = "use up to 64 letters, digits, '_', '.' and '-', starting with a letter or digit"
+_PATTERN_RULES = {
+    "backup_time_oid": "write the whole OID in numbers, such as 1.3.6.1.4.1.1206.4.2.1.3.3.1",
+    "community_file": "give the path of a file",
+}
 
 
 def load_site(path: Path | str) -> schema.Site:
@@ -81,6 +85,7 @@ def _build(document: dict[str, Any]) -> schema.Site:
             for name, raw in _table(document.get("arms", {}), "arms").items()
         },
         phases=dict(sorted(phases.items())),
+        sequences_listed="cabinet" in document and "sequences" in document.get("optimizer", {}),
     )
 
 
@@ -143,7 +148,8 @@ def _convert(raw: object, kind: type[T], where: str) -> T:
     except msgspec.ValidationError as error:
         cause, _, path = str(error).partition(" - at `$")
         key = path.rstrip("`")
-        cause = _NAME_RULE if "matching regex" in cause else cause[0].lower() + cause[1:]
+        rule = _PATTERN_RULES.get(key[1:], _NAME_RULE)
+        cause = rule if "matching regex" in cause else cause[0].lower() + cause[1:]
         found = f" (found {values[key[1:]]!r})" if key[1:] in values else ""
         cause = cause.replace("`", "").replace(" | null", "")
         raise InputError(f"{where}{key}: {cause}{found}") from error

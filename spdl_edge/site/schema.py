@@ -21,6 +21,7 @@ Solver = Literal["exact", "dp"]
 Sequence = Literal["lead-lead", "lead-lag", "lag-lead", "lag-lag"]
 SEQUENCES: tuple[Sequence, ...] = get_args(Sequence)
 
+_OID = r"\A\.?1\.3(\.[0-9]{1,9}){1,62}\Z"
 _VEHICLES = {
     "frigate": ("car", "truck", "bus", "motorcycle"),
     "axis": ("car", "truck", "bus", "bike", "otherVehicle"),
@@ -235,6 +236,9 @@ class Cabinet(Table, frozen=True):
     host: Annotated[str, Meta(min_length=1, max_length=253)]
     port: Annotated[int, Meta(ge=1, le=65_535)] = 161
     mode: Literal["shadow", "control"] = "shadow"
+    community_file: Annotated[str, Meta(pattern=r"\A[^\x00]{1,4096}\Z")] | None = None
+    backup_time_oid: Annotated[str, Meta(pattern=_OID)] | None = None
+    sequence_number: Annotated[int, Meta(ge=1, le=255)] = 1
 
 
 class Site(Struct, frozen=True):
@@ -250,6 +254,7 @@ class Site(Struct, frozen=True):
     priority: Priority = Priority()
     cabinet: Cabinet | None = None
     cameras: tuple[Camera, ...] = ()
+    sequences_listed: bool = False  # with a cabinet: the file's sequences stand, not the cabinet's
 
     def arm_of(self, phase: int) -> str:
         return next(name for name, arm in self.arms.items() if phase in arm.phases)

@@ -23,7 +23,8 @@ def _bsm_topics(site: Site) -> Iterator[str]:
     if len(site.inputs.bsm_topics) > MAX_BSM_TOPICS:
         yield f"inputs.bsm_topics: the limit is {MAX_BSM_TOPICS}; use wildcards"
         return
-    outputs = f"spdl/{site.id}/out/#"
+    shadow = site.cabinet is not None and site.cabinet.mode == "shadow"
+    outputs = f"spdl/{site.id}/{'shadow' if shadow else 'out'}/#"
     for index, text in enumerate(site.inputs.bsm_topics):
         cause = filters.fault(text, wildcards=True)
         if not cause and filters.overlap(text, outputs):

@@ -70,6 +70,12 @@ def load_access(given: AccessFiles, tls: bool) -> Access:
     return Access(user, password, context, key_digest)
 
 
+def read_secret(given: Path | None, credential: str) -> str | None:
+    """The one line of a file, or else of a systemd credential."""
+    path = given or _credential(credential)
+    return _read_line(path) if path else None
+
+
 def _credential(name: str) -> Path | None:
     """An empty credential counts as none, so that a unit can give it an empty default."""
     if not (folder := os.environ.get("CREDENTIALS_DIRECTORY")):

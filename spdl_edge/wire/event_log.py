@@ -7,6 +7,7 @@ from typing import NamedTuple
 from spdl_edge.control.commands import PhaseCommand, Published, Signal
 from spdl_edge.site import Site
 from spdl_edge.site.rings import conflict, phase_steps
+from spdl_edge.wire.committed import LAMPS_UNKNOWN
 
 HEADER = "TimeStamp,DeviceId,EventId,Parameter\n"
 
@@ -15,6 +16,8 @@ HEADER = "TimeStamp,DeviceId,EventId,Parameter\n"
 MAX_SILENCE_DS = 25
 # A change may be shown this late, and the interval after it is then shorter by as much.
 LATENESS_DS = 1
+# The `Parameter` of a preemption event, by `Signal.interrupted`.
+PREEMPT_NUMBERS = {"cabinet_preemption": 1, "preemption": 2}
 
 
 class Event(IntEnum):
@@ -29,6 +32,12 @@ class Event(IntEnum):
     BEGIN_RED_CLEAR = 10
     END_RED_CLEAR = 11
     PHASE_INACTIVE = 12
+    BEGIN_WALK = 21
+    BEGIN_PED_CLEAR = 22
+    BEGIN_DONT_WALK = 23
+    PREEMPT_CALL_ON = 102
+    PREEMPT_CALL_OFF = 104
+    PREEMPT_ENTRY = 105
 
 
 class Row(NamedTuple):
@@ -71,15 +80,19 @@ class EventLog:
             return []  # a repeat of an old message
         unbroken = 0 <= silence_ds <= MAX_SILENCE_DS or (self._stalled and silence_ds > 0)
         self._last, self._stalled = command, False
-        if last is None or not unbroken:
-            self.gaps += last is not None
+        blind = last is None or last.interrupted in LAMPS_UNKNOWN
+        if last is None or blind or not unbroken or command.interrupted in LAMPS_UNKNOWN:
+            self.gaps += not blind
             self._green_ds, self._min_ends_ds, self._clear_ends_ds = {}, {}, {}
-            return []
-        events = [
-            *self._endings(last, command, now_ds),
-            *self._timers(command, now_ds),
-            *self._beginnings(last, command, now_ds),
-        ]
+            events = _preemptions(last, command, now_ds) if last and unbroken else []
+        else:
+            events = [
+                *_preemptions(last, command, now_ds),
+                *self._endings(last, command, now_ds),
+                *self._timers(command, now_ds),
+                *self._beginnings(last, command, now_ds),
+                *self._crosswalks(last, command, now_ds),
+            ]
         return [
             Row(datetime.fromtimestamp(at_ds / 10, self._zone), self._device_id, event, phase)
             for at_ds, event, phase in sorted(events, key=lambda timed: timed[0])
@@ -93,7 +106,8 @@ class EventLog:
                 min_ds = self._min_ends_ds.pop(phase, None)
                 if min_ds is not None and min_ds <= now_ds + LATENESS_DS:
                     found.append((min(min_ds, now_ds), Event.MIN_COMPLETE, phase))
-                if (green_ds := self._green_ds.pop(phase, None)) is not None:
+                ours = not (signal.interrupted or "").startswith("cabinet_")
+                if (green_ds := self._green_ds.pop(phase, None)) is not None and ours:
                     events.append(self._termination(phase, now_ds - green_ds))
                 events.append(Event.END_GREEN)
             if (phase in last.yellow) != (phase in signal.yellow):
@@ -130,6 +144,25 @@ class EventLog:
                 self._min_ends_ds[phase] = now_ds + _tenths(limits.min_green_s)
                 found += (now_ds, Event.PHASE_ON, phase), (now_ds, Event.BEGIN_GREEN, phase)
         return found
+
+    def _crosswalks(self, last: Signal, signal: Signal, now_ds: int) -> list[_Timed]:
+        def shown(by: Signal, phase: int) -> Event:
+            if phase in by.walk:
+                return Event.BEGIN_WALK
+            return Event.BEGIN_PED_CLEAR if phase in by.ped_clear else Event.BEGIN_DONT_WALK
+
+        changed = (p for p in self._site.phases if shown(last, p) != shown(signal, p))
+        return [(now_ds, shown(signal, phase), phase) for phase in changed]
+
+
+def _preemptions(last: Signal, signal: Signal, now_ds: int) -> list[_Timed]:
+    before, number = (PREEMPT_NUMBERS.get(s.interrupted or "") for s in (last, signal))
+    found: list[_Timed] = []
+    if before and before != number:
+        found.append((now_ds, Event.PREEMPT_CALL_OFF, before))
+    if number and before != number:
+        found += (now_ds, Event.PREEMPT_CALL_ON, number), (now_ds, Event.PREEMPT_ENTRY, number)
+    return found
 
 
 def _tenths(seconds: float) -> int:

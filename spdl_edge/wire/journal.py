@@ -82,7 +82,7 @@ class JournalLines:
     def __init__(self, site_id: str) -> None:
         topics = Topics(site_id)
         self.prefix = topics.prefix + "journal/"
-        self._reserved = (self.prefix, topics.outputs)
+        self._reserved = (self.prefix, topics.outputs, Topics(site_id, shadow=True).outputs)
 
     def header(self, t: float, header: Header) -> bytes:
         payload = msgspec.Raw(msgspec.json.encode(header))

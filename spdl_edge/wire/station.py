@@ -34,7 +34,7 @@ class Station:
     """`now` never goes back. Call `tick` once it reaches `deadline`, before anything else."""
 
     def __init__(self, site: Site, now: float, saved: Commitments | None = None) -> None:
-        self.topics = Topics(site.id)
+        self.topics = Topics.of(site)
         self.controller = Controller(site, now, saved)
         self.cameras = Cameras(site)
         self._inputs = InputTopics(site)

@@ -14,10 +14,12 @@ def escape(vehicle_id: str) -> str:
 
 
 class Topics:
-    def __init__(self, site_id: str) -> None:
+    """In shadow every output is under `shadow/`, which no vehicle follows, instead of `out/`."""
+
+    def __init__(self, site_id: str, shadow: bool = False) -> None:
         self.prefix = f"spdl/{site_id}/"
         self.inputs = self.prefix + "in/"
-        self.outputs = self.prefix + "out/"
+        self.outputs = self.prefix + ("shadow/" if shadow else "out/")
         self.bsm = self.inputs + "bsm"
         self.queue = self.inputs + "queue"
         self.ped = self.inputs + "ped"
@@ -31,6 +33,11 @@ class Topics:
         self.spat_json = self.outputs + "spat/json"
         self.platoons = self.outputs + "platoon/"
         self.trajectories = self.outputs + "trajectory/"
+        self.cabinet = self.prefix + "shadow/cabinet"
+
+    @classmethod
+    def of(cls, site: Site) -> "Topics":
+        return cls(site.id, shadow=site.cabinet is not None and site.cabinet.mode == "shadow")
 
     def platoon(self, arm: str) -> str:
         return self.platoons + arm
@@ -43,7 +50,7 @@ class InputTopics:
     """Every topic that a site listens to: those under its `in/`, and those its file names."""
 
     def __init__(self, site: Site) -> None:
-        self._topics = topics = Topics(site.id)
+        self._topics = topics = Topics.of(site)
         self._bsm_filters = site.inputs.bsm_topics
         self._is_bsm = filters.pattern(self._bsm_filters).fullmatch
         self.cameras: dict[str, InputKind] = {}

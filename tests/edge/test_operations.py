@@ -28,7 +28,7 @@ def test_the_metrics_table_lists_every_metric_with_its_type():
 
 
 def test_every_log_event_is_listed():
-    source = "".join(path.read_text() for path in (ROOT / "spdl_edge" / "edge").glob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "spdl_edge" / "edge").rglob("*.py"))
     events = re.findall(r'log\.(?:info|warning|error)\(\s*"(\w+)"', source)
     assert events
     assert [event for event in events if f"`{event}`" not in PAGE] == []

@@ -15,6 +15,8 @@ class End(NamedTuple):
 
 def ends(site: Site, plan: Committed, signal: Signal) -> dict[int, End]:
     """The ends that are known, by phase. None is, if the lamps are not following the plan."""
+    if (signal.interrupted or "").startswith("cabinet_"):
+        return {}
     shown = set(signal.green), set(signal.yellow)
     # A signal's time may have been rounded up to that of a change which it does not show yet.
     t = next((t for t in (signal.t, signal.t - ROUNDING_S) if plan.showing(t) == shown), None)

@@ -6,10 +6,13 @@ from datetime import UTC, datetime, timedelta
 from spdl_edge.control.commands import PhaseCommand, Published, Signal
 from spdl_edge.errors import InputError
 from spdl_edge.site import Site
-from spdl_edge.wire.committed import Committed
+from spdl_edge.wire.committed import LAMPS_UNKNOWN, Committed
 from spdl_edge.wire.spat.ends import End, ends
 from spdl_edge.wire.spat.message import (
+    FAILURE_FLASH,
+    MANUAL_CONTROL,
     NO_VALID_SPAT,
+    PREEMPT_ACTIVE,
     TRAFFIC_DEPENDENT,
     UNKNOWN_MARK,
     Lamp,
@@ -22,6 +25,13 @@ from spdl_edge.wire.spat.message import (
 _MARKS_AN_HOUR = 36_000
 _REVISIONS = 128
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_STATUS: dict[str | None, int] = {  # by `Signal.interrupted`
+    "preemption": TRAFFIC_DEPENDENT | PREEMPT_ACTIVE,
+    "cabinet_preemption": PREEMPT_ACTIVE,
+    "cabinet_flash": FAILURE_FLASH,
+    "cabinet_manual": MANUAL_CONTROL,
+    "cabinet_silent": NO_VALID_SPAT,
+}
 
 
 class SpatFeed:
@@ -37,6 +47,7 @@ class SpatFeed:
         self._signal: Signal | None = None
         self._ends: dict[int, End] = {}
         self._sent: tuple[Movement, ...] = ()
+        self._status = 0
         self._revision = -1
 
     def take(self, command: Published) -> None:
@@ -52,13 +63,16 @@ class SpatFeed:
         """The MessageFrame for this moment, as UPER and as JSON."""
         now_ms = round(now * 1000)
         movements = self._movements(now_ms // 100)
-        if movements != self._sent:
-            self._sent, self._revision = movements, (self._revision + 1) % _REVISIONS
+        signal = self._signal
+        status = _STATUS.get(signal.interrupted, TRAFFIC_DEPENDENT) if signal else NO_VALID_SPAT
+        if (movements, status) != (self._sent, self._status):
+            self._sent, self._status = movements, status
+            self._revision = (self._revision + 1) % _REVISIONS
         utc = _EPOCH + timedelta(milliseconds=now_ms)
         message = Message(
             self._intersection,
             self._revision,
-            NO_VALID_SPAT if self._signal is None else TRAFFIC_DEPENDENT,
+            status,
             minute_of_year=(utc - datetime(utc.year, 1, 1, tzinfo=UTC)) // timedelta(minutes=1),
             ms_in_minute=now_ms % 60_000,
             movements=movements,
@@ -67,7 +81,7 @@ class SpatFeed:
 
     def _movements(self, now_ds: int) -> tuple[Movement, ...]:
         signal = self._signal
-        if signal is None:
+        if signal is None or signal.interrupted in LAMPS_UNKNOWN:
             return tuple(Movement(phase, Lamp.UNAVAILABLE) for phase in self._phases)
         ends_ds = {p: (_tenths(e.earliest_t), _tenths(e.latest_t)) for p, e in self._ends.items()}
         if any(earliest_ds < now_ds for earliest_ds, _ in ends_ds.values()):

@@ -10,6 +10,9 @@ from spdl_edge.site.schema import Spat
 MESSAGE_ID = 19
 UNKNOWN_MARK = 36_001
 # IntersectionStatusObject numbers its 16 bits from the left.
+MANUAL_CONTROL = 0x8000
+FAILURE_FLASH = 0x8000 >> 2
+PREEMPT_ACTIVE = 0x8000 >> 3
 TRAFFIC_DEPENDENT = 0x8000 >> 6
 NO_VALID_SPAT = 0x8000 >> 13
 

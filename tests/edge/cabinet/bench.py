@@ -1,0 +1,104 @@
+"""A real daemon, a broker, and an emulated cabinet on a thread of the test's own process."""
+
+import asyncio
+import threading
+import time
+from concurrent.futures import Future
+
+from spdl_edge.edge.cabinet.emulator import Emulator
+from spdl_edge.replay.audit import audit_lines
+from spdl_edge.site import load_site
+from spdl_edge.wire.trace import TraceLine
+from tests.edge.support import PREFIX, eventually, report, site_file
+
+SHORT = {
+    "min_green_s": 2.1,  # it must be over twice the margin
+    "max_green_s": 3,
+    "yellow_s": 0.5,
+    "red_clear_s": 0.2,
+    "step_s": 0.35,
+    "horizon_s": 12,
+    "green_margin_s": 1,
+}
+
+
+def short_site(folder, *, two_phase=False, tail="", **keys):
+    """Barriers of about 6 s; without the left turns, of about 3 s. Phase 4 has a crosswalk."""
+    path = site_file(folder, **SHORT | keys)
+    lines = path.read_text().replace("\n4 = { ", "\n4 = { walk_s = 1, ped_clear_s = 1, ")
+    lefts = ("left_phase", "1 = ", "3 = ", "5 = ", "7 = ") if two_phase else ()
+    path.write_text("\n".join(x for x in lines.split("\n") if not x.startswith(lefts)) + tail)
+    return path
+
+
+class Cabinet:
+    def __init__(self, site, **options):
+        self.emulator = Emulator(site, **{"backup_s": 2} | options)
+        self.controller = self.emulator.controller
+        port, self._stop = Future(), threading.Event()
+
+        async def serve():
+            async with self.emulator.serving() as bound:
+                port.set_result(bound)
+                await asyncio.to_thread(self._stop.wait)
+
+        self._thread = threading.Thread(target=lambda: asyncio.run(serve()))
+        self._thread.start()
+        self.port = port.result(10)
+
+    def table(self, mode, extra=""):
+        return f'\n[cabinet]\nhost = "127.0.0.1"\nport = {self.port}\nmode = "{mode}"\n{extra}'
+
+    def close(self):
+        self._stop.set()
+        self._thread.join()
+
+
+class Bench:
+    def __init__(self, folder, daemon, ear):
+        self.folder, self.daemon, self.ear = folder, daemon, ear
+        self.cabinet = None
+        self._vehicles = 0
+
+    def wire(self, mode="control", *, emulator=None, extra="", differs=None, **keys):
+        """The cabinet is programmed from `keys`, and the daemon's file `differs` from that."""
+        programmed = short_site(self.folder, **keys | {"min_green_s": 2, "green_margin_s": 0})
+        self.cabinet = Cabinet(load_site(programmed), **emulator or {})
+        tail = self.cabinet.table(mode, extra)
+        self.site = short_site(self.folder, tail=tail, **keys | (differs or {}))
+        return self.cabinet.controller
+
+    def start(self, *args, **options):
+        self.running = self.daemon(self.site, *args, **options)
+        return self.running
+
+    def signal(self):
+        heard = self.ear.on("out/signal")
+        return heard[-1].body if heard else {"green": [], "interrupted": "unheard"}
+
+    def until_state(self, interrupted):
+        return eventually(
+            lambda: (s := self.signal()).get("interrupted") == interrupted and s, timeout_s=40
+        )
+
+    def orders(self, vehicle):
+        return self.ear.bodies(f"out/trajectory/{vehicle}")
+
+    def guided(self):
+        """The id of a vehicle that holds a trajectory."""
+
+        def try_one():
+            self._vehicles += 1
+            name, arm = f"v{self._vehicles}", ("eastbound", "northbound")[self._vehicles % 2]
+            self.ear.send("in/bsm", report(id=name, arm=arm, distance_m=45.0, speed_mps=10.0))
+            time.sleep(0.15)
+            return any("segments" in order for order in self.orders(name)[-1:]) and name
+
+        return eventually(try_one, timeout_s=40)
+
+    def audit(self):
+        lines = [TraceLine(m.t, PREFIX + m.topic, m.raw) for m in list(self.ear.heard)]
+        violations = []
+        audit = audit_lines(enumerate(lines, 1), load_site(self.site), violations.append)
+        assert not violations, "\n".join(map(str, violations))
+        assert audit.barriers and audit.signals

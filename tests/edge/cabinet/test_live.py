@@ -1,0 +1,187 @@
+"""The daemon against the emulator, over real SNMP."""
+
+import json
+import subprocess
+import sys
+import time
+from itertools import pairwise
+
+import pytest
+
+from spdl_edge.edge.cabinet import objects
+from tests.edge.cabinet.bench import Bench
+from tests.edge.support import PREFIX, Listener, eventually
+
+
+@pytest.fixture
+def bench(tmp_path, broker, daemon):
+    with Listener(broker) as ear:
+        bench = Bench(tmp_path, daemon, ear)
+        yield bench
+        if bench.cabinet:
+            bench.cabinet.close()
+
+
+def spdl_edge(*args):
+    command = [sys.executable, "-m", "spdl_edge", *map(str, args)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def followed(bench):
+    """For each barrier that ran to its end under our control, the cabinet's worst error."""
+    changes = bench.cabinet.emulator.changes
+    shown = {}
+    for before, change in pairwise(changes):
+        for key, phases in (
+            ("green_t", change.greens - before.greens),
+            ("yellow_t", change.yellows - before.yellows),
+            ("red_t", before.yellows - change.yellows),
+        ):
+            for phase in phases:
+                shown.setdefault((phase, key), []).append(change.unix_s)
+    barriers = {barrier["seq"]: barrier for barrier in bench.ear.bodies("out/phase")}
+    return [
+        max(
+            min(abs(t - times[key]) for t in shown[times["phase"], key])
+            for times in barrier["phases"]
+            for key in ("green_t", "yellow_t", "red_t")
+        )
+        for barrier in barriers.values()
+        # A barrier that we joined, or that a stall of the machine moved, was not timed ahead.
+        if barrier["phases"] and barrier["t"] < barrier["start_t"] < barrier["end_t"] < time.time()
+    ]
+
+
+def test_twenty_barriers_follow_the_plan_and_a_killed_daemon_is_outlived(bench):
+    # The step leaves 0.35 s between a clearance and the next green, which must wait for it.
+    cabinet = bench.wire(two_phase=True, step_s=1.05)
+    running = bench.start()
+    bench.until_state(None)
+    cabinet.push_button(4)
+    eventually(lambda: 4 in cabinet.walks, timeout_s=30)
+    eventually(lambda: any(s.get("walk") == [4] for s in bench.ear.bodies("out/signal")))
+    eventually(lambda: time.sleep(0.5) or len(followed(bench)) >= 20, timeout_s=150)
+    errors_s = followed(bench)
+    print(f"worst of {len(errors_s)} barriers: {max(errors_s):.3f} s")
+    assert max(errors_s) <= 0.3
+    assert running.metric("spdl_pedestrian_wait_seconds_count") == 1
+    assert running.metric("spdl_cabinet_answering") == 1
+    assert running.metric("spdl_cabinet_sets_total") >= 60
+
+    eventually(lambda: cabinet.controls[objects.HOLD])
+    running.process.kill()
+    running.process.wait()
+    killed, seen = cabinet.now, len(bench.cabinet.emulator.changes)
+    eventually(lambda: cabinet.now > killed + 10 * cabinet.backup_s + 1)
+    assert not cabinet.under_remote
+    eventually(
+        lambda: {2, 4} <= {p for c in bench.cabinet.emulator.changes[seen:] for p in c.greens}
+    )
+    bench.audit()
+
+
+def test_each_departure_is_published_and_then_we_rejoin(bench):
+    cabinet = bench.wire(two_phase=True, emulator={"own_green_s": 2, "max_oids": 3})
+    running = bench.start("--state-dir", bench.folder / "state")
+    bench.until_state(None)
+    vehicle = bench.guided()
+    cabinet.preempt([2])
+    begun_t = time.time()
+    bench.until_state("cabinet_preemption")
+    signals = bench.ear.bodies("out/signal")
+    seen = next(s for s in signals if s.get("interrupted") == "cabinet_preemption")
+    last = bench.orders(vehicle)[-1]
+    print(f"withdrawn {last['t'] - begun_t:.3f} s after the preemption began")
+    assert last["reason"] == "cabinet_preemption"
+    assert abs(last["t"] - seen["t"]) <= 0.2
+
+    for state, cause in (
+        ("cabinet_flash", cabinet.flash),
+        ("cabinet_manual", cabinet.manual),
+        ("cabinet_silent", cabinet.silence),
+    ):
+        eventually(lambda: not any(cabinet.controls.values()))
+        cabinet.clear()
+        bench.until_state(None)
+        cause()
+        bench.until_state(state)
+    eventually(lambda: running.metric("spdl_cabinet_answering") == 0)
+    assert running.metric("spdl_cabinet_errors_total", reason="no_answer")
+    cabinet.clear()
+    bench.until_state(None)
+    eventually(lambda: cabinet.controls[objects.HOLD])
+    assert running.stop() == 0
+    assert not any(cabinet.controls.values()) and running.logs("cabinet_released")
+    bench.audit()
+    spdl_edge("audit", bench.folder / "state", "--site", bench.site)
+
+
+def test_eight_phases_keep_the_programmed_sequence_and_serve_a_preemption(bench):
+    cabinet = bench.wire(emulator={"own_green_s": 2})
+    running = bench.start()
+    assert running.logs("cabinet_read")[0]["sequences"] == ["lead-lead"]
+    bench.until_state(None)
+    eventually(lambda: followed(bench), timeout_s=40)
+    assert max(followed(bench)) <= 0.3
+    assert "optimizer" in {barrier["source"] for barrier in bench.ear.bodies("out/phase")}
+    eventually(lambda: cabinet.greens == {2, 6}, timeout_s=40)
+    bench.ear.send("in/preempt", {"t": time.time(), "arm": "eastbound"})  # back from 6 to 5
+    eventually(lambda: cabinet.greens == {2, 5} == set(bench.signal()["green"]), timeout_s=40)
+    held = cabinet.now
+    eventually(lambda: cabinet.now > held + 32)  # past the maximum green
+    assert cabinet.greens == {2, 5}
+    bench.ear.send("in/preempt", {"t": time.time(), "active": False})
+    eventually(lambda: cabinet.greens == {3, 7})
+    bench.until_state(None)
+    bench.audit()
+
+
+def test_shadow_only_reads_and_stays_off_the_vehicles_topics(bench):
+    (bench.folder / "community").write_text("s3cret-words\n")
+    cabinet = bench.wire(
+        "shadow",
+        emulator={"community": "s3cret-words", "backup_s": 0},
+        extra='community_file = "community"\n[spat]\nintersection_id = 1\n',
+    )
+    bench.ear._client.subscribe(PREFIX + "shadow/#")
+    running = bench.start("--state-dir", bench.folder / "state")
+    eventually(lambda: 4 not in cabinet.greens)
+    cabinet.push_button(4)
+    eventually(lambda: any(s.get("walk") for s in bench.ear.bodies("shadow/signal")), timeout_s=40)
+    assert running.stop() == 0
+    assert bench.cabinet.emulator.sets == 0
+    topics = {message.topic for message in bench.ear.heard}
+    assert {"shadow/status", "shadow/phase", "shadow/spat/uper"} <= topics
+    assert all(topic.startswith("shadow/") for topic in topics)
+    real = [sorted(change.greens) for change in bench.cabinet.emulator.changes]
+    told = [lamps["green"] for lamps in bench.ear.bodies("shadow/cabinet") if "green" in lamps]
+    assert told and all(greens in real for greens in told)
+    assert "backup timer" in running.logs("cabinet_disagrees")[0]["cause"]
+    assert "s3cret" not in running.log_path.read_text()
+    bench.audit()
+    out = bench.folder / "out.jsonl"
+    spdl_edge("replay", bench.folder / "state", "--site", bench.site, "--out", out)
+    assert PREFIX + "shadow/phase" in {json.loads(x)["topic"] for x in out.read_text().splitlines()}
+    spdl_edge("audit", out, "--site", bench.site)
+
+
+def test_control_is_refused_with_every_reason(bench):
+    bench.wire(emulator={"backup_s": 0}, differs={"yellow_s": 0.8, "green_margin_s": 0})
+    running = bench.start("--sim-time", wait=False)
+    assert running.process.wait(60) == 2
+    said = running.log_path.read_text()
+    for reason in ("--sim-time", "green_margin_s", "backup timer is off", "phases.8.yellow_s"):
+        assert reason in said
+    assert bench.cabinet.emulator.sets == 0
+
+
+def test_control_waits_for_a_cabinet_that_does_not_answer_yet(bench):
+    cabinet = bench.wire(emulator={"backup_oid": objects.BACKUP_TIME_PLACES[1]})
+    cabinet.silence()
+    running = bench.start(wait=False)
+    eventually(lambda: running.logs("cabinet_unreachable"), timeout_s=30)
+    assert not bench.ear.heard
+    cabinet.clear()
+    eventually(lambda: running.logs("ready"), timeout_s=30)

@@ -35,6 +35,11 @@ class Cabinet:
     def __init__(self, site, **options):
         self.emulator = Emulator(site, **{"backup_s": 2} | options)
         self.controller = self.emulator.controller
+        self.drops_sets = False
+        answer = self.emulator._answer
+        self.emulator._answer = lambda datagram: (
+            None if self.drops_sets and b"public\xa3" in datagram else answer(datagram)
+        )
         port, self._stop = Future(), threading.Event()
 
         async def serve():

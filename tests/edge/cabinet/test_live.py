@@ -66,6 +66,8 @@ def test_twenty_barriers_follow_the_plan_and_a_killed_daemon_is_outlived(bench):
     errors_s = followed(bench)
     print(f"worst of {len(errors_s)} barriers: {max(errors_s):.3f} s")
     assert max(errors_s) <= 0.3
+    causes = [barrier.get("interrupted") for barrier in bench.ear.bodies("out/phase")]
+    assert set(causes) == {None} or "stall" in causes  # only the machine may cost us the plan
     assert running.metric("spdl_pedestrian_wait_seconds_count") == 1
     assert running.metric("spdl_cabinet_answering") == 1
     assert running.metric("spdl_cabinet_sets_total") >= 60
@@ -108,8 +110,12 @@ def test_each_departure_is_published_and_then_we_rejoin(bench):
         cause()
         bench.until_state(state)
     eventually(lambda: running.metric("spdl_cabinet_answering") == 0)
-    assert running.metric("spdl_cabinet_errors_total", reason="no_answer")
+    bench.cabinet.drops_sets = True
     cabinet.clear()
+    eventually(lambda: running.metric("spdl_cabinet_answering") == 1)
+    assert bench.signal()["interrupted"] == "cabinet_silent" and running.logs("cabinet_set_failed")
+    bench.cabinet.drops_sets = False
+    assert running.metric("spdl_cabinet_errors_total", reason="no_answer")
     bench.until_state(None)
     eventually(lambda: cabinet.controls[objects.HOLD])
     assert running.stop() == 0

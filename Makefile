@@ -20,7 +20,7 @@ references: .venv/.test
 	$(BIN)/python -m replay.update
 
 benchmarks: .venv/.test
-	$(BIN)/python benchmarks/solver.py
+	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,14 +1,10 @@
 """Time the solvers on one core, and `exact` against costing every timing with numpy.
 
-    python benchmarks/solver.py [--seeds N] [--wide-too]
-
 Exits 1 if `exact` misses the optimum, or is under 15 times faster on the paper's base case.
 """
 
-import argparse
 import math
 import os
-import platform
 import random
 import sys
 import time
@@ -17,7 +13,9 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+from msgspec.structs import replace
 
+from benchmarks.table import header, row
 from spdl_edge.model.cost import Cost
 from spdl_edge.model.problem import Arrival, Problem
 from spdl_edge.model.solve import solve
@@ -31,6 +29,7 @@ TABLE_2_VPH = 200
 BASE_FACTOR = 2.25
 LEAST_SPEEDUP = 15
 PIECE = 8192
+SEEDS = 9
 
 
 def problem_at(site, factor, seed):
@@ -59,20 +58,20 @@ def cost_every_timing(site, problem):
     space = cost.space
     first, second = space.rows(problem.next_barrier), space.rows(3 - problem.next_barrier)
 
-    def least(row, others, comes_second):
-        choices = space.choices(row)
+    def least(own, others, comes_second):
+        choices = space.choices(own)
         count = len(choices.row)
         pieces = np.array_split(others, min(len(others), math.ceil(count * len(others) / PIECE)))
         found = []
         for piece in pieces:
             other_s = np.repeat(space.length_s[piece], count)
             every = choices.take(np.tile(np.arange(count), len(piece)))
-            delay = cost.total(every, other_s * comes_second, other_s + space.length_s[row])
+            delay = cost.total(every, other_s * comes_second, other_s + space.length_s[own])
             found.extend(delay.reshape(len(piece), count).min(axis=1))
         return found
 
-    firsts = np.array([least(row, second, False) for row in first])
-    seconds = np.array([least(row, first, True) for row in second])
+    firsts = np.array([least(own, second, False) for own in first])
+    seconds = np.array([least(own, first, True) for own in second])
     return float((firsts + seconds.T).min())
 
 
@@ -122,28 +121,41 @@ def measure(name, factor, seeds, compare):
     return faults
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=9, help="problems for each row")
-    parser.add_argument(
-        "--wide-too", action="store_true", help="cost every timing on the wide sites too (slow)"
-    )
-    options = parser.parse_args()
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    print(f"{platform.machine()}, Python {platform.python_version()}, numpy {np.__version__}\n")
-    print(
-        "| Site | Factor | `exact`, ms | Slowest, ms | Peak, MB | Every timing, ms | Ratio "
-        "| `dp`, ms | `dp` extra delay |\n" + "|---" * 9 + "|"
-    )
+def scaling(name, seeds):
+    """Ten times the CAVs: at a tenth of the headway, and at the usual one, far over capacity."""
+    site = load_site(SITES / f"{name}.toml")
+    dense = replace(site, cav=replace(site.cav, reaction_s=0.0, spacing_m=site.cav.headway_s * 1.4))
+
+    def median_ms(site, times):
+        problems = (
+            replace(
+                problem_at(site, BASE_FACTOR, s),
+                arrivals=problem_at(site, BASE_FACTOR * times, s).arrivals,
+            )
+            for s in range(seeds)
+        )
+        return median(timed(solve, site, problem, "exact")[1] for problem in problems)
+
+    usual_ms = median_ms(site, 1)
+    row(name, f"{usual_ms:.0f}", *(f"{median_ms(s, 10) / usual_ms:.1f}x" for s in (dense, site)))
+
+
+def main(options):
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    print(f"One core, numpy {np.__version__}. Processor time; medians of {SEEDS} problems.\n")
+    exact = "`exact`, ms", "Slowest, ms", "Peak, MB"
+    header("Site", "Factor", *exact, "Every timing, ms", "Ratio", "`dp`, ms", "`dp` extra delay")
     faults = [
         fault
         for name in NAMES
         for factor in FACTORS
-        for fault in measure(name, factor, options.seeds, options.wide_too or name in NAMES[:2])
+        for fault in measure(name, factor, SEEDS, options.wide_too or name in NAMES[:2])
     ]
-    sys.exit("\n".join(faults) or 0)
-
-
-if __name__ == "__main__":
-    main()
+    print()
+    header("Site", "Factor 2.25, ms", "Ten times the CAVs, if they fit", "If they do not")
+    for name in NAMES[1:3]:
+        scaling(name, 3)
+    os.sched_setaffinity(0, cores)
+    if faults:
+        sys.exit("\n".join(faults))

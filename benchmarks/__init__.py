@@ -1,0 +1,1 @@
+"""Timed things, each beside a baseline from the same run. Run `python -m benchmarks`."""

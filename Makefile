@@ -8,7 +8,7 @@ demo: .venv/.demo
 	$(BIN)/spdl-edge demo
 
 test: .venv/.test
-	$(BIN)/pytest
+	$(BIN)/pytest -n 4 --dist worksteal  # most of the time goes in waiting for real signals
 
 lint: .venv/.test .venv/.lint
 	$(BIN)/ruff check .

@@ -127,6 +127,8 @@ class SignalAudit:
         for when in (t - LATE_S, t + ROUNDING_S):
             lit = next((g for g in greens if g.green_t <= when < g.red_t), None)
             planned.append("red" if lit is None else "green" if when < lit.yellow_t else "yellow")
+        if planned == ["yellow", "green"]:  # a very short red lay between
+            planned.append("red")
         if colour not in planned:
             cause = f"phase {phase} shows {colour}, but the plan says {planned[1]}"
             self._faults["off_plan", phase, 0] = cause

@@ -3,6 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
+from msgspec.structs import replace
+
 from spdl_edge.control.commands import SolveRequest
 from spdl_edge.control.events import Solved, SolveFailed
 from spdl_edge.model.problem import Plan, Problem
@@ -21,6 +23,8 @@ class Lockstep:
     """
 
     def __init__(self, site: Site, start_t: float, solver: Solver = solve) -> None:
+        if site.cabinet and site.cabinet.mode == "control":
+            site = replace(site, cabinet=None)  # there is none here to wait for
         self.station = Station(site, start_t)
         self.now = start_t
         self._site = site

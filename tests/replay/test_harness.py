@@ -1,9 +1,11 @@
 import pytest
+from msgspec.structs import replace
 
 from spdl_edge.control.commands import FellBack, PhaseCommand, Rejected, Signal, SolveRequest
 from spdl_edge.replay.harness import Lockstep, replay_lines
 from spdl_edge.replay.inputs import input_lines
 from spdl_edge.replay.summary import Summary
+from spdl_edge.site.schema import Cabinet
 from spdl_edge.wire.native import Publish
 from spdl_edge.wire.topics import Topics
 from spdl_edge.wire.trace import TraceLine
@@ -58,3 +60,8 @@ def test_a_long_gap_is_one_stall_that_passes_the_audit(stall_t):
     summary.audit.finish()
     assert len({s.plan_t for s in commands(outputs, Signal)}) == 2
     assert summary.violations == []
+
+
+def test_a_site_that_controls_a_cabinet_replays_without_one():
+    site = replace(SITE, cabinet=Cabinet("127.0.0.1", mode="control"))
+    assert Lockstep(site, 1000).advance(1100) == Lockstep(SITE, 1000).advance(1100)

@@ -9,14 +9,18 @@ from spdl_edge.errors import InputError
 
 
 def demo(
-    speed: Annotated[float, typer.Option(metavar="N", help="N times real time.")] = 12.0,
+    speed: Annotated[float, typer.Option(metavar="N", help="N times real time.")] = 5.0,
+    http: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="For the live page. Port 0 takes a free one.")
+    ] = "127.0.0.1:0",
 ) -> None:
     """Watch the controller run five busy minutes at an intersection. Needs the demo extra."""
     import asyncio
 
     from spdl_edge.cli.demo_session import run_demo
+    from spdl_edge.edge.http import parse_address
 
     if not 0 < speed < math.inf:
         raise InputError("--speed must be a number above 0")
-    if not asyncio.run(run_demo(speed)):
+    if not asyncio.run(run_demo(speed, parse_address(http))):
         raise typer.Exit(1)

@@ -14,12 +14,14 @@ from spdl_edge.control.commands import SpatFrame
 from spdl_edge.control.status import Status
 from spdl_edge.edge.daemon import Daemon
 from spdl_edge.edge.embedded import embedded_broker
+from spdl_edge.edge.http import Address, serve_http
 from spdl_edge.edge.logs import json_logs
 from spdl_edge.edge.tasks import first_of, running, stop_on_signals
 from spdl_edge.replay.inputs import input_lines
 from spdl_edge.replay.remote import feed_daemon
 from spdl_edge.replay.summary import Summary
 from spdl_edge.site import load_site
+from spdl_edge.view.live import LivePage
 from spdl_edge.wire.native import Publish
 from spdl_edge.wire.trace import read_trace
 
@@ -28,7 +30,7 @@ FRAME_S = 0.1
 START_S = 30.0
 
 
-async def run_demo(speed: float) -> bool:
+async def run_demo(speed: float, http: Address) -> bool:
     """Show the demo and its summary. True if the audit of its commands is clean."""
     site = load_site(DATA / "demo.toml")
     summary = Summary(site, remote=True)
@@ -55,6 +57,9 @@ async def run_demo(speed: float) -> bool:
             broker = await start(embedded_broker())
             console.print(f"Starting the daemon on an embedded broker at {broker}", style="dim")
             daemon = Daemon(site, broker, sim_time=True)
+            LivePage(daemon)
+            bound = await start(serve_http(http, daemon.routes))
+            console.print(f"Watch it live at http://{bound}/", style="bold", soft_wrap=True)
             await start(running(daemon.run(stop_daemon), stop))
             await first_of(daemon.link.connected, stop, timeout_s=START_S)
             await daemon.link.drain()  # its status is now with the broker, for the feeder to see

@@ -30,7 +30,7 @@ def run(
     site: SiteOption,
     broker: BrokerOption = DEFAULT_BROKER,
     http: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Where /healthz and /metrics are served.")
+        str, typer.Option(metavar="HOST:PORT", help="For the live page, /healthz and /metrics.")
     ] = DEFAULT_HTTP,
     state_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save commitments here, across restarts.")
@@ -72,6 +72,7 @@ def run(
     from spdl_edge.edge.state import hold_state_dir, memory_file
     from spdl_edge.edge.tasks import stop_on_signals
     from spdl_edge.site import load_site
+    from spdl_edge.view.live import LivePage
     from spdl_edge.wire.journal import FOLDER
 
     intersection = load_site(site)
@@ -84,6 +85,7 @@ def run(
         if stop.is_set():
             return
         daemon = Daemon(cabinet.site if cabinet else intersection, broker_address, sim_time)
+        LivePage(daemon)
         if cabinet:
             daemon.cabinet_job = lambda: cabinet.run(daemon.loop, daemon.outlet)
         if state_dir and not sim_time:

@@ -27,6 +27,7 @@ class Response(NamedTuple):
     status: HTTPStatus
     body: bytes
     content_type: str = "text/plain; charset=utf-8"
+    policy: str = "default-src 'none'"  # its Content-Security-Policy
 
 
 Routes = Mapping[str, Callable[[], Response]]
@@ -105,6 +106,7 @@ def _head(response: Response) -> bytes:
     return (
         f"HTTP/1.1 {response.status.value} {response.status.phrase}\r\n"
         f"Content-Type: {response.content_type}\r\nContent-Length: {len(response.body)}\r\n"
+        f"Content-Security-Policy: {response.policy}\r\nX-Content-Type-Options: nosniff\r\n"
         "Allow: GET, HEAD\r\nCache-Control: no-store\r\nConnection: close\r\n\r\n"
     ).encode()
 

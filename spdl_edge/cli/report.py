@@ -1,0 +1,88 @@
+"""`spdl-edge report`."""
+
+from collections import deque
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spdl_edge.cli.options import SiteOption
+from spdl_edge.errors import InputError
+
+
+def report(
+    trace: Annotated[Path, typer.Argument(help="Anything that `replay` or `audit` takes.")],
+    site_file: SiteOption,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML page to write.")],
+    other: Annotated[
+        Path | None, typer.Argument(help="Outputs for the same inputs, to compare with the first.")
+    ] = None,
+) -> None:
+    """Draw a trace, with its figures and audit, as one HTML page. Given two, compare them."""
+    from spdl_edge.cli.reading import Reading
+    from spdl_edge.site import load_site
+    from spdl_edge.view.compare import first_difference
+    from spdl_edge.view.reel import Reel
+    from spdl_edge.view.report import report_page
+    from spdl_edge.view.traffic import Sample
+    from spdl_edge.wire.journal_files import find_journal, read_messages
+    from spdl_edge.wire.topics import Topics
+
+    site = load_site(site_file)
+    traces = [trace, other] if other else [trace]
+    journals = [file for path in traces if (found := find_journal(path)) for file in found.files]
+    _check_out(out, [site_file, *traces, *journals])
+    wanted, first = Sample(), None
+    alike = other is not None and other.name == trace.name
+    reels = [Reel(str(path) if alike else path.name or str(path), site, wanted) for path in traces]
+    with ExitStack() as stack:
+        readings = [stack.enter_context(Reading(path)) for path in traces]
+        streams = []
+        for path, reel, reading in zip(traces, reels, readings, strict=True):
+            lines = read_messages(
+                path,
+                reading.bad_line,
+                reading.progress,
+                bsm_topic=Topics.of(site).bsm,
+                on_note=reading.note,
+            )
+            streams.append(reel.read(lines, reading.bad_line))
+        if other:
+            first = first_difference(*streams)
+        else:
+            deque(streams[0], maxlen=0)
+    for reel, reading in zip(reels, readings, strict=True):
+        reel.bad_lines = reading.bad_lines
+        if other and not reel.has_outputs:
+            raise InputError(
+                f"{reel.name}: holds no outputs to compare; "
+                "make them with `spdl-edge replay TRACE --site FILE --out OUT`"
+            )
+    try:
+        out.write_bytes(report_page(site, reels, wanted, first))
+    except OSError as error:
+        raise InputError(f"--out {out}: {error.strerror}") from error
+    for reel in reels:
+        print(f"Audit of {reel.name}: {reel.outcome.audit.verdict()}")
+    if other:
+        print(f"First difference at t = {first['t']:.3f}" if first else "The commands are the same")
+    print(f"Wrote {out}")
+
+
+def _check_out(out: Path, sources: list[Path]) -> None:
+    for source in sources:
+        try:
+            same = out.samefile(source)
+        except OSError:  # reading or writing the file will say what is wrong with it
+            continue
+        if same:
+            raise InputError(f"--out would overwrite {source}; give it another name")
+    try:
+        if out.is_dir() or not out.parent.is_dir():
+            raise InputError(f"--out {out}: name a file in a directory that exists")
+        # `report A --out B`, where `report A B` was meant, must not cost B.
+        if out.is_file() and out.stat().st_size and out.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--out {out}: exists and is not an .html file; give it another name")
+    except OSError as error:
+        raise InputError(f"--out {out}: {error.strerror}") from error

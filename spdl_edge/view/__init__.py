@@ -1,0 +1,1 @@
+"""The pictures: the live page and the report."""

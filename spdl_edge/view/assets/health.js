@@ -1,0 +1,42 @@
+// The live page's row of health checks. One that needs attention is marked as well as coloured.
+
+const RECENT_MS = 60_000;
+const lastRise = new Map();
+
+// Whether a running count has risen in the last minute of watching.
+function rising(name, total) {
+  const [before, at] = lastRise.get(name) ?? [total, -Infinity];
+  const risen = total > before ? performance.now() : at;
+  lastRise.set(name, [total, risen]);
+  return performance.now() - risen < RECENT_MS;
+}
+
+function counted(name, byReason, atFault = false) {
+  const total = sum(Object.values(byReason));
+  const text = Object.entries(byReason).sort((a, b) => b[1] - a[1]).map(([why, n]) => `${count(n)} ${words(why)}`);
+  return [name, !(rising(name, total) || atFault), text.join(", ") || (atFault ? "in use" : "none")];
+}
+
+function drawHealth(holder, { health, traffic }) {
+  const interrupted = traffic && lampsAt(traffic, traffic.t).interrupted;
+  const onFallback = traffic && barriersIn(traffic, traffic.t, traffic.t).pop()?.source === "fallback";
+  const silent = phaseNumbers().filter((phase) => !traffic?.phases[phase]?.camera_live);
+  const cameras = silent.length === phaseNumbers().length ? "all silent" : `silent on ${silent.join(", ")}`;
+  const preempted = interrupted?.endsWith("preemption");
+  const cabinetFault = interrupted?.startsWith("cabinet_") && words(interrupted.slice(8));
+  const solving = health.solve_ms === null ? "ready" : `${count(health.solve_ms)} ms a solve`;
+  const checks = [
+    ["Broker", health.broker, health.broker ? "connected" : "disconnected"],
+    ["Solver", health.solver, health.solver ? solving : "not ready"],
+    ["Cameras", !silent.length, silent.length ? cameras : "all reporting"],
+    counted("Fallbacks", health.fallbacks, onFallback),
+    counted("Rejected", health.rejected),
+    ["Preemption", !preempted, preempted ? "active" : "none"],
+    health.cabinet === null
+      ? ["Cabinet", true, "none"]
+      : ["Cabinet", health.cabinet && !cabinetFault, health.cabinet ? cabinetFault || "answering" : "not answering"],
+    ["Mode", !SITE.shadow, SITE.shadow ? "shadow" : "in control"],
+  ];
+  holder.replaceChildren(...checks.map(([name, fine, text]) =>
+    html("li", { class: fine ? "" : "bad" }, html("b", {}, `${fine ? "✓" : "⚠"} ${name}`), " ", text)));
+}

@@ -1,0 +1,97 @@
+// What the lamps showed, and what the committed barriers will show.
+
+const LAMP_MARKS = { green: "●", yellow: "▲", red: "■", unknown: "?" };
+const UNKNOWN_LAMPS = ["no_signal", "cabinet_silent", "cabinet_flash"];
+
+const phaseNumbers = () => Object.keys(SITE.phases).map(Number);
+const movement = (phase) => `${SITE.phases[phase].arm} ${SITE.phases[phase].turn}`;
+
+// The index of the last row that starts at or before t, or -1. A row's first item is its time.
+function indexAt(rows, t) {
+  let [low, high] = [0, rows.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (rows[middle][0] <= t) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
+}
+
+function lampsOf(row) {
+  const [, green, yellow, walk, clear, interrupted] = row ?? [0, 0, 0, 0, 0, "no_signal"];
+  const known = !UNKNOWN_LAMPS.includes(interrupted);
+  const has = (mask, phase) => (mask >> phase) & 1;
+  return {
+    interrupted,
+    colour: (p) => (!known ? "unknown" : has(green, p) ? "green" : has(yellow, p) ? "yellow" : "red"),
+    walk: (p) => (has(walk, p) ? "walk" : has(clear, p) ? "clear" : "wait"),
+  };
+}
+
+const lampsAt = (run, t) => lampsOf(run.lamps[indexAt(run.lamps, t)]);
+
+const barriersIn = (run, from, to) =>
+  run.barriers.filter((b) => b.end_t > Math.max(from, b.start_t) && b.start_t <= to);
+
+// A phase's greens, cut off where their barrier was.
+function greensOf(barriers, phase) {
+  return barriers.flatMap((barrier) =>
+    barrier.phases
+      .filter((times) => times.phase === phase && times.green_t < barrier.end_t)
+      .map((times) => ({
+        ...times,
+        yellow_t: Math.min(times.yellow_t, barrier.end_t),
+        red_t: Math.min(times.red_t, barrier.end_t),
+      })));
+}
+
+// [colour, from, to] of what a phase has shown.
+function shownSpans(run, phase, from, to) {
+  const spans = [];
+  for (let i = Math.max(0, indexAt(run.lamps, from)); i < run.lamps.length && run.lamps[i][0] < to; i++) {
+    const colour = lampsOf(run.lamps[i]).colour(phase);
+    const end = Math.min(to, run.lamps[i + 1]?.[0] ?? to);
+    const last = spans[spans.length - 1];
+    if (last?.[0] === colour) last[2] = end;
+    else spans.push([colour, run.lamps[i][0], end]);
+  }
+  return spans;
+}
+
+// The same of what it is committed to show.
+function committedSpans(run, phase, from, to) {
+  const barriers = barriersIn(run, from, to);
+  const spans = barriers.map((barrier) => ["red", barrier.start_t, barrier.end_t]);
+  for (const times of greensOf(barriers, phase)) {
+    spans.push(["green", times.green_t, times.yellow_t], ["yellow", times.yellow_t, times.red_t]);
+  }
+  return spans.map(([colour, start, end]) => [colour, Math.max(start, from), end]);
+}
+
+// Height tells the colours apart too: green is tall, yellow half that, and red a line.
+function signalBar(paths, colour, x0, x1, y, height) {
+  const thick = { green: height, yellow: height / 2, red: 2, unknown: height }[colour];
+  paths.box(colour, x0, x1, y + (height - thick) / 2, thick);
+}
+
+function headline(run, t) {
+  const lamps = lampsAt(run, t);
+  if (lamps.colour(1) === "unknown") return "Lamps unknown";
+  const parts = ["green", "yellow"].map((colour) => {
+    const phases = phaseNumbers().filter((phase) => lamps.colour(phase) === colour);
+    const names = phases.map((phase) => `${phase} ${movement(phase)}`).join(", ");
+    return names && `${LAMP_MARKS[colour]} ${colour === "green" ? "Green" : "Yellow"}: ${names}`;
+  });
+  return parts.filter(Boolean).join("   ") || `${LAMP_MARKS.red} All red`;
+}
+
+function reason(run, t) {
+  const { interrupted } = lampsAt(run, t);
+  if (interrupted === "no_signal") return "No signal message covers this time.";
+  if (interrupted === "preemption") return "Preemption: normal timing is suspended for an emergency vehicle.";
+  if (interrupted) return `The cabinet is timing the signal itself (${words(interrupted)}).`;
+  const barrier = barriersIn(run, t, t).pop();
+  if (!barrier) return "No barrier is running.";
+  const by = barrier.source === "optimizer" ? "timed by the optimizer for least delay" : "on fallback timing, not from the optimizer";
+  return `Barrier ${barrier.barrier} has ${count(barrier.end_t - t)} s of ${count(barrier.end_t - barrier.start_t)} s left, ${by}.`;
+}

@@ -1,0 +1,48 @@
+// An arm's time-space diagram. Vehicles climb to the stop line, where its phases' bars are.
+
+const MAX_LINES = 500; // more than this would be a smear
+const BAR_PITCH = 14;
+
+const everyFew = (items) => items.filter((_, i) => i % Math.ceil(items.length / MAX_LINES) === 0);
+
+function drawTimeSpace(holder, arm, run, view, height) {
+  const axis = new TimeAxis(holder, view, height);
+  const [top, bottom, width] = [2 * BAR_PITCH + 2, height - 17, axis.width - LEFT - RIGHT];
+  const y = (distance) => top + (distance / SITE.approach_m) * (bottom - top);
+  const bars = new Paths("red", "green", "yellow", "unknown");
+  const texts = [];
+  arm.phases.forEach((phase, i) => {
+    const at = top - (arm.phases.length - i) * BAR_PITCH;
+    const spans = [
+      ...shownSpans(run, phase, view.from, Math.min(view.to, run.known_t)),
+      ...committedSpans(run, phase, Math.max(view.from, run.known_t), view.to),
+    ];
+    for (const [colour, from, to] of spans) signalBar(bars, colour, axis.x(from), axis.x(to), at, BAR_PITCH - 3);
+    const { turn } = SITE.phases[phase];
+    texts.push(label(LEFT - 4, at + 10, `${turn === "left" ? "left" : "thru"} ${phase}`, `end strong ${turn}-text`));
+  });
+  for (const distance of new Set([SITE.passing_m, SITE.approach_m])) {
+    texts.push(label(LEFT - 4, y(distance) + 2, `${count(distance)} m`, "end quiet"));
+  }
+
+  const lines = new Paths("planned through", "planned left", "driven through", "driven left");
+  const turn = (phase) => SITE.phases[phase]?.turn ?? "through";
+  const placed = (points) => points.map(([t, distance]) => [axis.free(t), y(distance)]);
+  const plans = plansIn(run, view.from, view.to).filter((plan) => arm.phases.includes(plan.phase));
+  for (const plan of everyFew(plans)) lines.line(`planned ${turn(plan.phase)}`, placed(plannedPoints(plan)));
+  const tracks = tracksIn(run, view.from, view.to).filter((track) => track.arm === arm.name);
+  for (const track of everyFew(tracks)) lines.line(`driven ${turn(track.phase)}`, placed(drivenPoints(track)));
+
+  const frame = { x: LEFT, y: top, width, height: bottom - top };
+  const clipped = svg("svg", { ...frame, viewBox: `${LEFT} ${top} ${width} ${bottom - top}` }, lines.nodes());
+  const buffer = svg("rect", { ...frame, class: "buffer-band", y: y(SITE.passing_m), height: bottom - y(SITE.passing_m) });
+  const stopLine = svg("path", { class: "stop-line", d: `M${LEFT} ${top}h${width}` });
+  axis.show(`Time-space diagram, ${arm.name}`, [buffer], [stopLine, ...bars.nodes(), clipped, ...texts]);
+}
+
+// A titled, empty chart at the end of a parent.
+function addChart(parent, title) {
+  const holder = html("div", { class: "chart" });
+  parent.append(html("div", {}, title && html("h3", {}, title), holder));
+  return holder;
+}

@@ -1,0 +1,125 @@
+"""What the controller has commanded, in the form that the diagrams draw. The oldest goes first."""
+
+import math
+from collections import OrderedDict, deque
+from collections.abc import Callable
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from spdl_edge.control.commands import PhaseCommand, Published, Signal, Stop, Trajectory, Withdrawal
+
+SILENT_S = 3.0  # `out/signal` comes once a second
+_OPEN_BARRIERS = 8  # more than are ever committed at once
+_OPEN_PLANS = 5_000
+_MAX_SEGMENTS = 16
+_MAX_ID = 128
+
+
+class Lamps(Struct, frozen=True, array_like=True, gc=False):
+    """What shows from `t` on. Bit N of each mask is phase N."""
+
+    t: float
+    green: int = 0
+    yellow: int = 0
+    walk: int = 0
+    ped_clear: int = 0
+    interrupted: str | None = None
+
+
+class Plan(Struct, gc=False):
+    """A leader's trajectory. It held until `until_t`, which is `cross_t` unless it was replaced."""
+
+    vehicle: str
+    phase: int
+    size: int
+    start_t: float
+    distance_m: float
+    speed_mps: float
+    segments: tuple[tuple[float, float], ...]
+    cross_t: float
+    until_t: float
+
+
+class History:
+    def __init__(self, barriers: int, lamps: int, plans: int | None) -> None:
+        self.barriers: deque[PhaseCommand] = deque(maxlen=barriers)
+        self.lamps: deque[Lamps] = deque(maxlen=lamps)
+        self.plans: deque[Plan] = deque(maxlen=plans)
+        self.wanted: Callable[[str], bool] = lambda vehicle: True
+        self._open: OrderedDict[str, Plan] = OrderedDict()
+        self._plan_t: float | None = None
+        self._signal_t = math.inf
+
+    def take(self, command: Published) -> None:
+        if isinstance(command, Signal):
+            self._take_signal(command)
+        elif isinstance(command, PhaseCommand):
+            self._take_barrier(command)
+        elif isinstance(command, Trajectory):
+            self._take_trajectory(command)
+        elif isinstance(command, Stop | Withdrawal):
+            self._end_plan(command.vehicle, command.t)
+
+    def mark_silence(self, t: float) -> None:
+        """The lamps are unknown from shortly after the last signal, if that is long before `t`."""
+        if t - self._signal_t > SILENT_S:
+            self.lamps.append(Lamps(self._signal_t + 1, interrupted="no_signal"))
+            self._signal_t = math.inf
+
+    def thin(self) -> None:
+        """Drop the plans of vehicles that are no longer wanted."""
+        self.plans = deque((p for p in self.plans if self.wanted(p.vehicle)), self.plans.maxlen)
+
+    def _take_signal(self, signal: Signal) -> None:
+        if self._plan_t not in (None, signal.plan_t):
+            self._give_up(signal.t)
+        while self.lamps and self.lamps[-1].t > signal.t:  # the clock was set back
+            self.lamps.pop()
+        self.mark_silence(signal.t)
+        self._plan_t, self._signal_t = signal.plan_t, signal.t
+        shown = signal.green, signal.yellow, signal.walk, signal.ped_clear
+        green, yellow, walk, ped_clear = (sum(1 << p for p in range(1, 9) if p in s) for s in shown)
+        lamps = Lamps(signal.t, green, yellow, walk, ped_clear, signal.interrupted)
+        if not self.lamps or replace(self.lamps[-1], t=signal.t) != lamps:
+            self.lamps.append(lamps)
+
+    def _take_barrier(self, command: PhaseCommand) -> None:
+        for index in self._recent():
+            old = self.barriers[index]
+            if old.seq == command.seq and command.start_t <= max(old.start_t, old.end_t):
+                self.barriers[index] = command
+                return
+        self.barriers.append(command)
+
+    def _give_up(self, t: float) -> None:
+        """A new `plan_t` ends every barrier that did not come with it."""
+        for index in self._recent():
+            old = self.barriers[index]
+            if old.t != t and old.end_t > t:
+                reason = old.interrupted or "given up"
+                self.barriers[index] = replace(old, end_t=max(t, old.start_t), interrupted=reason)
+
+    def _recent(self) -> range:
+        return range(-1, -1 - min(len(self.barriers), _OPEN_BARRIERS), -1)
+
+    def _take_trajectory(self, told: Trajectory) -> None:
+        vehicle = told.vehicle[:_MAX_ID]
+        if not self.wanted(vehicle):
+            return
+        old = self._open.get(vehicle)
+        if old and (old.start_t, old.cross_t) == (told.start_t, told.cross_t):
+            old.size = len(told.platoon)
+            return
+        self._end_plan(vehicle, told.t)
+        segments = tuple((s.duration_s, s.accel_mps2) for s in told.segments[:_MAX_SEGMENTS])
+        motion = told.start_t, told.distance_m, told.speed_mps, segments
+        plan = Plan(vehicle, told.phase, len(told.platoon), *motion, told.cross_t, told.cross_t)
+        self.plans.append(plan)
+        self._open[vehicle] = plan
+        if len(self._open) > _OPEN_PLANS:
+            self._open.popitem(last=False)
+
+    def _end_plan(self, vehicle: str, t: float) -> None:
+        if plan := self._open.pop(vehicle, None):
+            plan.until_t = min(plan.until_t, t)

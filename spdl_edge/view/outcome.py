@@ -1,0 +1,66 @@
+"""One stream of commands: its history for the diagrams, its figures and its audit."""
+
+from collections import Counter
+from statistics import fmean
+from typing import Any
+
+from spdl_edge.control.commands import Published, Stop, Trajectory, Withdrawal
+from spdl_edge.replay.audit import Audit
+from spdl_edge.replay.violations import Violation
+from spdl_edge.site import Site
+from spdl_edge.view.history import History
+from spdl_edge.view.traffic import Sample
+
+MAX_BARRIERS = 20_000  # over a week
+MAX_LAMPS = 150_000
+MAX_PLANS = 15_000
+MAX_VIOLATIONS = 200
+
+
+class Outcome:
+    def __init__(self, site: Site, wanted: Sample) -> None:
+        self.history = History(MAX_BARRIERS, MAX_LAMPS, 2 * MAX_PLANS)
+        self.history.wanted = wanted
+        self.audit = Audit(site, self._keep)
+        self.counts: Counter[type] = Counter()
+        self._violations: list[Violation] = []
+
+    @property
+    def full(self) -> bool:
+        return len(self.history.plans) > MAX_PLANS
+
+    @property
+    def overflowed(self) -> bool:
+        return len(self.history.barriers) == MAX_BARRIERS or len(self.history.lamps) == MAX_LAMPS
+
+    def take(self, command: Published, line: int) -> None:
+        self.counts[type(command)] += 1
+        self.audit.take(command, line)
+        self.history.take(command)
+
+    def figures(self) -> list[tuple[str, str]]:
+        ran = [barrier for barrier in self.history.barriers if barrier.end_t > barrier.start_t]
+        lengths_s = [[min(b.end_t - b.start_t, 1e9) for b in ran if b.barrier == n] for n in (1, 2)]
+        return [
+            ("Mean cycle", f"{sum(map(fmean, lengths_s)):,.1f} s" if all(lengths_s) else "none"),
+            ("Barriers", f"{len(ran):,}"),
+            ("On fallback", f"{sum(b.source == 'fallback' for b in ran):,}"),
+            ("Interrupted", f"{sum(b.interrupted is not None for b in ran):,}"),
+            ("Trajectories", f"{self.counts[Trajectory]:,}"),
+            ("Stop orders", f"{self.counts[Stop]:,}"),
+            ("Withdrawals", f"{self.counts[Withdrawal]:,}"),
+        ]
+
+    def for_page(self) -> dict[str, Any]:
+        return {
+            "barriers": list(self.history.barriers),
+            "lamps": list(self.history.lamps),
+            "plans": list(self.history.plans),
+            "verdict": self.audit.verdict(),
+            "violation_count": self.audit.violations.total(),
+            "violations": [violation._asdict() for violation in self._violations],
+        }
+
+    def _keep(self, violation: Violation) -> None:
+        if len(self._violations) < MAX_VIOLATIONS:
+            self._violations.append(violation)

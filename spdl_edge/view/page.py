@@ -1,0 +1,79 @@
+"""One self-contained page from the files in `assets/`."""
+
+import base64
+import hashlib
+import html
+from importlib.resources import files
+from typing import Any, Literal, NamedTuple
+
+import msgspec
+
+from spdl_edge.site import Site
+from spdl_edge.site.rings import RING_OF
+from spdl_edge.wire.topics import Topics
+
+# Plain scripts that share one scope, in this order.
+_SHARED = ("dom", "signals", "motion", "axis", "intersection", "rings", "timespace", "tables")
+_SCRIPTS = {
+    "live": (*_SHARED, "health", "live"),
+    "report": (*_SHARED, "overview", "navigate", "findings", "report"),
+}
+
+
+class Page(NamedTuple):
+    html: bytes
+    policy: str  # its Content-Security-Policy
+
+
+def build_page(kind: Literal["live", "report"], site: Site, data: dict[str, Any]) -> Page:
+    """Only the page's own script and style may run, and only the live page may fetch."""
+    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS[kind])
+    style = _asset("page.css") + _asset("diagrams.css")
+    policy = (
+        f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "
+        "img-src data:; base-uri 'none'; form-action 'none'"
+    ) + ("; connect-src 'self'" if kind == "live" else "")
+    # With no '<' in it, no outside text can end the element that holds the data.
+    payload = msgspec.json.encode({"site": _layout(site), **data}).replace(b"<", rb"\u003c")
+    text = (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{html.escape(site.id)}: spdl-edge {kind}</title>\n"
+        f'<link rel="icon" href="data:,">\n<style>{style}</style>\n{_asset(f"{kind}.html")}'
+        f'<script type="application/json" id="data">{payload.decode()}</script>\n'
+        f"<script>{script}</script>\n</html>\n"
+    )
+    return Page(text.encode(), policy)
+
+
+def _layout(site: Site) -> dict[str, Any]:
+    """What the diagrams need of a site. Its addresses and file names stay out of the page."""
+    return {
+        "id": site.id,
+        "passing_m": site.zones.passing_m,
+        "approach_m": site.zones.approach_m,
+        "shadow": Topics.of(site).outputs != Topics(site.id).outputs,
+        "arms": [
+            {"name": name, "heading_deg": arm.heading_deg, "phases": arm.phases}
+            for name, arm in site.arms.items()
+        ],
+        "phases": {
+            number: {
+                "arm": name,
+                "turn": "left" if number == arm.left_phase else "through",
+                "ring": RING_OF[number],
+                "crosswalk": site.phases[number].crossing_s > 0,
+            }
+            for name, arm in site.arms.items()
+            for number in arm.phases
+        },
+    }
+
+
+def _asset(name: str) -> str:
+    return (files("spdl_edge.view") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _digest(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"

@@ -69,8 +69,9 @@ def run(
     from spdl_edge.edge.http import parse_address
     from spdl_edge.edge.keeper import Keeper
     from spdl_edge.edge.logs import json_logs
+    from spdl_edge.edge.reload import Reloader
     from spdl_edge.edge.state import hold_state_dir, memory_file
-    from spdl_edge.edge.tasks import stop_on_signals
+    from spdl_edge.edge.tasks import note_hangups, running, stop_on_signals
     from spdl_edge.site import load_site
     from spdl_edge.view.live import LivePage
     from spdl_edge.wire.journal import FOLDER
@@ -80,7 +81,7 @@ def run(
     events = event_log_for(intersection, device_id, time_zone)
 
     async def serve() -> None:
-        stop = stop_on_signals()
+        stop, hangup = stop_on_signals(), note_hangups()
         cabinet = await meet_cabinet(intersection, site, sim_time, stop)
         if stop.is_set():
             return
@@ -99,7 +100,9 @@ def run(
             if event_log:
                 files = stack.enter_context(EventFiles(events, event_log, event_log_days))
                 daemon.outlet.listeners.append(files.take)
-            await daemon.run(stop, http_address)
+            reloader = Reloader(site, intersection, daemon.loop, daemon.metrics)
+            async with running(reloader.run(hangup), stop):
+                await daemon.run(stop, http_address)
 
     with hold_state_dir(state_dir) if state_dir else nullcontext(), json_logs(log_level):
         try:

@@ -18,7 +18,8 @@ from spdl_edge.control.status import Status
 from spdl_edge.edge.http import Address, Response, serve_http
 from spdl_edge.edge.inbox import Input
 from spdl_edge.edge.link import Link
-from spdl_edge.edge.loops import LiveLoop, LockstepLoop
+from spdl_edge.edge.lockstep import LockstepLoop
+from spdl_edge.edge.loops import LiveLoop
 from spdl_edge.edge.metrics import Metrics, shell_metrics, traffic_metrics
 from spdl_edge.edge.outlet import Outlet
 from spdl_edge.edge.packets import Shedding

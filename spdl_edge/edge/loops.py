@@ -1,12 +1,12 @@
-"""The control loop, on the real clock or in lockstep with `in/clock`."""
+"""The control loop, and its form for the real clock."""
 
 import asyncio
+import math
 import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 
-import msgspec
 import structlog
 from msgspec.structs import replace
 
@@ -14,22 +14,21 @@ from spdl_edge.control.commands import Rejected, SolveRequest
 from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.events import CabinetReport, Solved, SolveFailed
 from spdl_edge.control.schedule import ms
+from spdl_edge.edge.camera_memory import CameraMemory
 from spdl_edge.edge.clock import STEP_S, Clock
-from spdl_edge.edge.inbox import LIVE_LIMIT, LOCKSTEP_LIMIT, Inbox, Input
+from spdl_edge.edge.inbox import LIVE_LIMIT, Inbox, Input
 from spdl_edge.edge.keeper import Keeper
 from spdl_edge.edge.outlet import Outlet
 from spdl_edge.edge.pool import SolverPool
+from spdl_edge.edge.retiming import hand_over_t
 from spdl_edge.edge.systemd import Watchdog
 from spdl_edge.site import Site
-from spdl_edge.wire import native
 from spdl_edge.wire.station import Output, Station
 from spdl_edge.wire.topics import InputTopics, Topics
 
 PULSE_S = 0.25  # the longest that the loop sleeps, so that the watchdog is fed
 BATCH_S = 0.002  # the longest run of inputs between two turns of the event loop
 GATHER_S = 0.001  # under load, inputs gather this long rather than each waking the loop
-LOCKSTEP_SOLVE_S = 60.0
-LOCKSTEP_BACKLOG = 1_000
 GAP = ""  # no MQTT topic; in the inbox it marks where messages may have been missed
 
 log = structlog.get_logger()
@@ -114,6 +113,9 @@ class LiveLoop(ControlLoop):
         self._answers: deque[Solved | SolveFailed] = deque()
         self._cabinet: deque[CabinetReport] = deque(maxlen=100)
         self._solves = asyncio.TaskGroup()
+        self._cameras = CameraMemory(site)
+        self.next_site: Site | None = None  # takes over as the running barrier ends
+        self.site_listeners: list[Callable[[Site], None]] = []  # must neither block nor raise
 
     async def run(self) -> None:
         self._clock.offset_s += self._clock.error_s()
@@ -130,6 +132,8 @@ class LiveLoop(ControlLoop):
                     await asyncio.sleep(0)
                 elif abs(step_s := self._clock.error_s()) > self._least_step_s:
                     self._follow_step(station, step_s)
+                elif self.next_site and now >= self._retime_t(station):
+                    self._retime(station, self.next_site)
                 elif self._cabinet:
                     self._emit(station.hear_cabinet(self._cabinet.popleft(), now))
                 elif self._restate_due:
@@ -141,7 +145,7 @@ class LiveLoop(ControlLoop):
                     self._take_inputs(station, until=now + BATCH_S)
                     await asyncio.sleep(0 if self.inbox else GATHER_S)
                 else:
-                    await self._idle(station.deadline - now)
+                    await self._idle(min(station.deadline, self._retime_t(station)) - now)
 
     def hand_over(self, site: Site, saved: Commitments | None) -> None:
         """Put a new Station in charge. Take `saved` from the old one at `self.now`.
@@ -154,6 +158,9 @@ class LiveLoop(ControlLoop):
         self.site, self.station = site, self.make_station(site, now, saved)
         self._answers.clear()
         self._emit(self.station.tick(now))  # it has no commitments of its own before this
+        for topic, payload in self._cameras.standing():
+            outputs = self.station.receive(topic, payload, now)
+            self._emit([output for output in outputs if not isinstance(output, Rejected)])
         self._wake.set()
 
     def hear_cabinet(self, report: CabinetReport) -> None:
@@ -171,6 +178,26 @@ class LiveLoop(ControlLoop):
     @property
     def _least_step_s(self) -> float:
         return min(STEP_S, self.site.inputs.max_age_s / 2)
+
+    def _retime_t(self, station: Station) -> float:
+        if self.next_site is None:
+            return math.inf
+        return hand_over_t(station.controller.commitments(self.now).barriers, self.now)
+
+    def _retime(self, station: Station, site: Site) -> None:
+        saved = replace(station.controller.commitments(self.now), reason="reload")
+        self.next_site = None
+        self._outlet.gate.open()
+        self._pool.use(site)
+        self.hand_over(site, saved)
+        for listener in self.site_listeners:
+            listener(site)
+        self._outlet.metrics.reloads.labels("applied").inc()
+        log.info("reloaded", first_seq=saved.next_seq)
+
+    def _forget_counts(self) -> None:
+        self._cameras.forget()
+        super()._forget_counts()
 
     def _follow_step(self, station: Station, step_s: float) -> None:
         saved = station.controller.commitments(self.now).after_clock_step(step_s)
@@ -202,7 +229,10 @@ class LiveLoop(ControlLoop):
             if message.topic == GAP:
                 self._forget_counts()
             else:
-                self._emit(station.receive(message.topic, message.payload, now), message)
+                outputs = station.receive(message.topic, message.payload, now)
+                if message.topic in self._inputs.cameras:
+                    self._cameras.note(message, outputs)
+                self._emit(outputs, message)
             if now >= until:
                 break
 
@@ -225,86 +255,3 @@ class LiveLoop(ControlLoop):
         if asker is self.station:  # each Station numbers its requests from 1
             self._answers.append(answer)
             self._wake.set()
-
-
-class LockstepLoop(ControlLoop):
-    """Time stands still between two `in/clock` messages and during a solve, as in a replay."""
-
-    def __init__(self, site: Site, outlet: Outlet, pool: SolverPool) -> None:
-        super().__init__(site, outlet, pool)
-        self._availability: dict[str, Input] = {}  # heard before the first clock
-
-    async def run(self) -> None:
-        pause_s = time.monotonic()
-        while True:
-            self.watchdog.feed()
-            if self.station and self._restate_due:
-                self._restate_due = False
-                await self._emit(self.station, self.station.restate(self.now))
-            elif self.inbox:
-                await self._take(self.inbox.pop())
-                if time.monotonic() >= pause_s:
-                    await asyncio.sleep(0)
-                    pause_s = time.monotonic() + BATCH_S
-            else:
-                await self._idle(PULSE_S)
-
-    def time(self) -> float:
-        return self.now if self.station else super().time()
-
-    def _make_inbox(self) -> Inbox:
-        return Inbox(LOCKSTEP_LIMIT, self._overloaded)
-
-    async def _take(self, message: Input) -> None:
-        topic, payload, _ = message
-        if topic == self.topics.clock:
-            clock = native.decode_clock(payload)
-            if isinstance(clock, Rejected):
-                self._outlet.reject(clock, topic)
-            elif self.station and clock.t < self.now:
-                detail = f"the clock went back from {self.now} to {clock.t}"
-                self._outlet.reject(Rejected("out_of_order", detail), topic)
-                self._echo()  # the driver then sees where our clock stands
-            else:
-                await self._advance(clock.t)
-                self._outlet.emit([], message)
-                self._echo()
-        elif topic == GAP:
-            self._availability.clear()
-            self._forget_counts()
-        elif self.station:
-            await self._emit(self.station, self.station.receive(topic, payload, self.now), message)
-        elif self._inputs.kind(topic) == "availability":
-            self._availability[topic] = message
-        else:
-            self._outlet.reject(Rejected("future", "no in/clock has come yet"), topic)
-        await self._outlet.link.drain(LOCKSTEP_BACKLOG)
-
-    def _echo(self) -> None:
-        echo = msgspec.json.encode(native.Clock(self.now))
-        self._outlet.link.publish(self.topics.clock_echo, echo)
-
-    async def _advance(self, t: float) -> None:
-        station = self.station = self.station or self.make_station(self.site, t, None)
-        for when in station.due(t):
-            self.now = when
-            self.watchdog.feed()
-            await self._emit(station, station.tick(when))
-            await self._outlet.link.drain(LOCKSTEP_BACKLOG)
-        self.now = t
-        while self._availability:
-            await self._take(self._availability.popitem()[1])
-
-    async def _emit(
-        self, station: Station, outputs: list[Output], cause: Input | None = None
-    ) -> None:
-        requests = deque(self._outlet.emit(outputs, cause))
-        while requests:
-            solving = asyncio.create_task(self._solve(requests.popleft(), LOCKSTEP_SOLVE_S))
-            try:
-                while not solving.done():
-                    self.watchdog.feed()
-                    await asyncio.wait([solving], timeout=PULSE_S)
-            finally:
-                solving.cancel()
-            requests += self._outlet.emit(station.answer(solving.result(), self.now))

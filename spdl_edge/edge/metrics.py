@@ -49,6 +49,9 @@ class Metrics:
         self.clock_steps = self._counter(
             "clock_steps", "Steps of the wall clock followed", "direction", ("forward", "back")
         )
+        self.reloads = self._counter(
+            "reloads", "Reloads of the site file", "result", ("applied", "unchanged", "refused")
+        )
         self.recorder_lost = self._counter(
             "recorder_lost", "Calls left out of the flight recording", "reason", ("disk", "slow")
         )

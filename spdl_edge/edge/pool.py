@@ -35,15 +35,25 @@ class SolverPool:
     async def run(self) -> None:
         retry_s = FIRST_RETRY_S
         while True:
+            site = self._site
             try:
                 cause = f"exit code {await self._keep_one_worker()}"
                 retry_s = FIRST_RETRY_S
             except (OSError, EOFError) as error:
                 cause = f"did not start: {error!r}"
                 retry_s = min(4 * retry_s, LONGEST_RETRY_S)
+            if site is not self._site:  # `use` ended it
+                continue
             self.restarts += 1
             log.warning("worker_lost", cause=cause)
             await asyncio.sleep(retry_s)
+
+    def use(self, site: Site) -> None:
+        """Replace the worker with one warmed up for this site. Later solves wait for it."""
+        if site is not self._site:
+            self._site = site
+            if self._worker:
+                self._kill(self._worker)
 
     async def solve(self, request: SolveRequest, timeout_s: float) -> Solved | SolveFailed:
         """Always answers within `timeout_s`. A worker that is still busy by then is killed."""
@@ -79,7 +89,9 @@ class SolverPool:
         )
         try:
             async with asyncio.timeout(WARM_UP_S):
-                await _ask(worker, self._site)
+                await _ask(worker, site := self._site)
+            if site is not self._site:
+                raise EOFError("the site changed during the warm-up")
             self.ready.set()
             log.info("worker_ready", pid=worker.pid)
             return await worker.wait()

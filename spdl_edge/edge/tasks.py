@@ -15,6 +15,13 @@ def stop_on_signals() -> asyncio.Event:
     return stop
 
 
+def note_hangups() -> asyncio.Event:
+    """An event that SIGHUP sets."""
+    hangup = asyncio.Event()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
+    return hangup
+
+
 @asynccontextmanager
 async def running(job: Coroutine[Any, Any, Any], stop: asyncio.Event) -> AsyncIterator[None]:
     """Run a job for the length of a block. If it ends first it sets `stop`.

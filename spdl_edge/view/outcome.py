@@ -38,6 +38,12 @@ class Outcome:
         self.audit.take(command, line)
         self.history.take(command)
 
+    def thin(self) -> None:
+        self.history.thin()
+        if self.full:  # one id fills it all
+            for _ in range(MAX_PLANS // 2):
+                self.history.plans.popleft()
+
     def figures(self) -> list[tuple[str, str]]:
         ran = [barrier for barrier in self.history.barriers if barrier.end_t > barrier.start_t]
         lengths_s = [[min(b.end_t - b.start_t, 1e9) for b in ran if b.barrier == n] for n in (1, 2)]

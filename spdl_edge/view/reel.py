@@ -45,6 +45,7 @@ class Reel:
         self._site, self._wanted, self._cameras = site, wanted, Cameras(site)
         self._topics, self._kind = Topics.of(site), InputTopics(site).kind
         self._lockstep: Lockstep | None = None
+        self._stride = wanted.stride  # the trace that it is compared with may raise the latter
         self._made = 0  # the lines that `replay --out` would have written
         self._rejected: Counter[str] = Counter()
         self._first_rejected: dict[str, str] = {}
@@ -86,9 +87,10 @@ class Reel:
         self.outcome.history.mark_silence(self.last_t)
 
     def thin(self) -> None:
+        self._stride = self._wanted.stride
         self.tracks.thin()
-        self.recorded.history.thin()
-        self._replayed.history.thin()
+        self.recorded.thin()
+        self._replayed.thin()
 
     def for_page(self) -> dict[str, Any]:
         figures = [
@@ -139,7 +141,7 @@ class Reel:
                 if self._note(lockstep.receive(line.topic, line.payload)):
                     self._draw(kind, line, lockstep.now)
         if self.tracks.full or self.outcome.full:
-            self._wanted.stride = min(2 * self._wanted.stride, _MAX_STRIDE)
+            self._wanted.stride = max(self._wanted.stride, min(2 * self._stride, _MAX_STRIDE))
             self.thin()
 
     def _note(self, outputs: list[Output]) -> bool:

@@ -2,6 +2,7 @@ import io
 import re
 import subprocess
 import sys
+import urllib.request
 
 from rich.console import Console
 
@@ -20,6 +21,18 @@ def test_the_demo_ends_by_itself_with_a_clean_summary():
     assert re.search(r"Vehicles answered +[1-9]", done.stdout)
     assert "green" in done.stderr
     assert "\x1b" not in done.stdout + done.stderr
+
+
+def test_the_demo_prints_the_address_of_its_live_page():
+    command = [sys.executable, "-m", "spdl_edge", "demo"]
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            url = next(line.split()[-1] for line in process.stderr if "http://127.0.0.1:" in line)
+            with direct.open(url, timeout=30) as response:
+                assert b"Ring-barrier plan" in response.read()
+        finally:
+            process.terminate()
 
 
 def test_without_the_extra_it_says_what_to_install():

@@ -21,6 +21,7 @@ function showFigures() {
   const notes = [...DATA.notes];
   if (SITE.shadow) notes.push("Shadow mode: this is what the controller would have done.");
   if (DATA.runs.every((run) => !run.inputs)) notes.push("Outputs only: there are no driven paths or queues to draw.");
+  if (DATA.runs.some((run) => !run.recorded)) notes.push("Replayed from inputs: the vehicles drove as recorded, and never heard these commands.");
   byId("notes").append(...notes.map((note) => html("p", { class: "notice" }, note)));
 }
 

@@ -38,7 +38,7 @@ function drawArm(arm, scene, radius) {
   const upright = (x, at, ...nodes) => svg("g", { transform: `translate(${x} ${at}) rotate(${-arm.heading_deg})` }, nodes);
   const box = (kind, x, top, w, h) => svg("rect", { class: kind, x, y: top, width: w, height: h });
   const road = [
-    box("road", -EXIT, 0, EXIT + width, EDGE),
+    box("road", -EXIT, -EXIT, EXIT + width, EDGE + EXIT),
     box("buffer", 0, y(SITE.passing_m), width, EDGE - y(SITE.passing_m)),
   ];
   const marks = [svg("path", { class: "paint", d: `M0 ${radius + 20}V${EDGE}M0 ${line - 2}h${width}` })];
@@ -50,7 +50,7 @@ function drawArm(arm, scene, radius) {
     if (queue >= 0.5) {
       const length = Math.min(queue * 5, EDGE - line - 26);
       marks.push(box("queue", x + 3, line + 2, 11, length));
-      marks.push(upright(x + 11, line + length + 15, label(0, 5, count(queue), "middle queue-count")));
+      marks.push(upright(x + 8, line + length + 15, label(0, 5, count(queue), "middle queue-count")));
     }
     if (SITE.phases[phase].crosswalk) {
       const state = scene.lamps.walk(phase);
@@ -62,7 +62,7 @@ function drawArm(arm, scene, radius) {
   const here = scene.vehicles.filter((vehicle) => vehicle.arm === arm.name && vehicle.distance_m <= SITE.approach_m);
   for (const vehicle of here.sort((a, b) => (a.role === "leader") - (b.role === "leader"))) {
     const lane = arm.phases.indexOf(vehicle.phase);
-    marks.push(vehicleMark(vehicle, (lane < 0 ? arm.phases.length - 1 : lane) * LANE + 24, y(vehicle.distance_m)));
+    marks.push(vehicleMark(vehicle, (lane < 0 ? arm.phases.length - 1 : lane) * LANE + 25, y(vehicle.distance_m)));
   }
   const across = Math.abs(Math.cos((arm.heading_deg * Math.PI) / 180));
   marks.push(upright(width + 20 + 52 * across, EDGE - 75 + 45 * across, label(0, 6, arm.name.slice(0, 14), "middle arm-name")));
@@ -80,7 +80,7 @@ function drawIntersection(holder, scene) {
     svg("circle", { class: "road", r: radius * 1.15 }),
     arms.map(([road]) => road),
     arms.map(([, marks]) => marks),
-    label(-335, -322, "↑ N", "arm-name"),
-    label(-335, -298, `arms show ${count(SITE.approach_m)} m`, "note"),
+    label(335, -322, "↑ N", "end arm-name"),
+    label(335, -298, `arms show ${count(SITE.approach_m)} m`, "end note"),
   ));
 }

@@ -20,7 +20,7 @@ function drawRings(holder, run, view) {
     const [mark, why] = kind === "optimizer" ? ["", kind] : ["⚠ ", words(barrier.interrupted ?? kind)];
     const long = `${mark}Barrier ${barrier.barrier} · ${count(barrier.end_t - barrier.start_t)} s · ${why}`;
     paths.box(kind, x0, x1, 0, 19);
-    texts.push(fitted(x0, x1, 14, [long, mark + why, mark.trim()]));
+    texts.push(fitted(x0, x1, 14, [long, `${mark}Barrier ${barrier.barrier} · ${why}`, mark + why, mark.trim()]));
     if (barrier.start_t >= view.from && x1 - x0 > 8) paths.line("barrier", [[x0, 0], [x0, bottom]]);
     for (const ring of [0, 1]) signalBar(paths, "red", x0, x1, RING_TOP + ring * RING_PITCH, RING_HEIGHT);
   }

@@ -30,11 +30,11 @@ function platoonTable(run, t) {
   const plans = plansIn(run, t, t).filter((plan) => plan.phase in SITE.phases).sort((a, b) => a.cross_t - b.cross_t);
   const rows = plans.slice(0, MAX_PLATOON_ROWS).map((plan) => [
     html("bdi", { class: "id" }, plan.vehicle),
-    `${plan.phase} ${movement(plan.phase)}`,
+    [plan.phase, html("span", { class: "wide-only" }, ` ${movement(plan.phase)}`)],
     count(plan.size),
     `in ${count(plan.cross_t - t)} s`,
   ]);
-  return table(["Leader", "Phase", "Vehicles", "Crosses"], rows, "No leader has a trajectory.");
+  return table(["Leader", "Phase", "Size", "Crosses"], rows, "No leader has a trajectory.");
 }
 
 function drawKeys() {
@@ -51,10 +51,12 @@ function drawKeys() {
       ["red", "M0 6h24v2h-24z", "red"], ["walk-bar", "M0 8h13v3h11v2h-24z", "walk, clearance"],
     ],
     arms: [
-      ["planned through", stroke, "planned"], ["driven through", stroke, "driven, through"],
-      ["driven left", stroke, "driven, left"], ["buffer-band", "M0 1h24v12h-24z", "buffer zone"],
+      ["planned", stroke, "leader's plan"], ["driven through", stroke, "driven: through"],
+      ["driven left", stroke, "left"], ["buffer-band", "M0 1h24v12h-24z", "buffer zone"],
     ],
   };
+  if (!Object.values(SITE.phases).some((phase) => phase.crosswalk)) keys.rings.pop();
+  if (SITE.approach_m === SITE.passing_m) for (const key of [keys.junction, keys.arms]) key.pop();
   for (const node of document.querySelectorAll("[data-key]")) {
     node.replaceChildren(...keys[node.dataset.key].map(([kind, d, text]) =>
       html("span", {}, svg("svg", { width: 24, height: 14 }, svg("path", { class: kind, d })), text)));

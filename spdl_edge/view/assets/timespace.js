@@ -22,14 +22,14 @@ function drawTimeSpace(holder, arm, run, view, height) {
     texts.push(label(LEFT - 4, at + 10, `${turn === "left" ? "left" : "thru"} ${phase}`, `end strong ${turn}-text`));
   });
   for (const distance of new Set([SITE.passing_m, SITE.approach_m])) {
-    texts.push(label(LEFT - 4, y(distance) + 2, `${count(distance)} m`, "end quiet"));
+    texts.push(label(LEFT - 4, y(distance) - 1, `${count(distance)} m`, "end quiet"));
   }
 
-  const lines = new Paths("planned through", "planned left", "driven through", "driven left");
+  const lines = new Paths("planned", "driven through", "driven left");
   const turn = (phase) => SITE.phases[phase]?.turn ?? "through";
   const placed = (points) => points.map(([t, distance]) => [axis.free(t), y(distance)]);
   const plans = plansIn(run, view.from, view.to).filter((plan) => arm.phases.includes(plan.phase));
-  for (const plan of everyFew(plans)) lines.line(`planned ${turn(plan.phase)}`, placed(plannedPoints(plan)));
+  for (const plan of everyFew(plans)) lines.line("planned", placed(plannedPoints(plan)));
   const tracks = tracksIn(run, view.from, view.to).filter((track) => track.arm === arm.name);
   for (const track of everyFew(tracks)) lines.line(`driven ${turn(track.phase)}`, placed(drivenPoints(track)));
 

@@ -1,0 +1,120 @@
+# Alerts for spdl-edge. `critical`: the controller is not doing its job. `warning`: it does it worse.
+
+groups:
+  - name: spdl-edge
+    rules:
+      - alert: SpdlDaemonDown
+        expr: up{job="spdl-edge"} == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: the daemon does not answer"
+          action: Read the service's log. In control mode the daemon does not start until the cabinet answers.
+
+      - alert: SpdlRestarting
+        expr: changes(process_start_time_seconds{job="spdl-edge"}[15m]) >= 3
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: the daemon keeps restarting"
+          action: Look in the service's log for `failed`, the watchdog or the memory cap.
+
+      - alert: SpdlBrokerLost
+        # Two daemons with one client id take turns, so each is connected most of the time.
+        expr: spdl_broker_connected == 0 or increase(spdl_broker_connections_total[5m]) > 5
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: the broker is lost, or keeps being lost"
+          action: Read `cause` in the `broker_lost` and `broker_unreachable` log lines. Check Mosquitto, and that no second daemon runs this site.
+
+      - alert: SpdlOnFallback
+        # A barrier takes under two minutes, so one fallback alone does not last out `for`.
+        expr: sum without (reason) (increase(spdl_fallbacks_total[3m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: the signal is on fallback timing"
+          action: Read `reason` in the `fallback` log lines. For `failed` or `unsafe`, keep the flight recording and report it.
+
+      - alert: SpdlSolvesLate
+        expr: increase(spdl_fallbacks_total{reason="late"}[15m]) > 2.5
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: solves miss their deadline"
+          action: Look for other load on the box. Otherwise shorten `optimizer.horizon_s` or lengthen `optimizer.step_s`.
+
+      - alert: SpdlCabinetOffPlan
+        # Each start is off plan until the cabinet's next barrier. Six changes are three departures.
+        expr: >-
+          spdl_interrupted{reason="cabinet_off_plan"} == 1
+          or changes(spdl_interrupted{reason="cabinet_off_plan"}[15m]) >= 6
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: the cabinet departs from the plan"
+          action: Check that the cabinet runs free, with no recalls, and has the site file's sequence. Restart the daemon after reprogramming it.
+
+      - alert: SpdlCabinetSilent
+        # Only errors tell a silent cabinet in shadow from a site that has none.
+        expr: >-
+          max without (reason) (spdl_interrupted{reason="cabinet_silent"}) == 1
+          or (spdl_cabinet_answering == 0
+              and sum without (reason) (increase(spdl_cabinet_errors_total[1m])) > 0)
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: the cabinet does not answer, or takes no command"
+          action: Check the cabinet's power and network, and the SNMP community.
+
+      - alert: SpdlCabinetOverridden
+        expr: spdl_interrupted{reason=~"cabinet_flash|cabinet_manual"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: the cabinet is in flash or under manual control"
+          action: Unless someone is working there, send a technician. The daemon rejoins by itself.
+
+      - alert: SpdlMessagesDropped
+        # A radio repeats and reorders messages in ordinary use, so those two reasons do not count.
+        expr: >-
+          sum without (reason) (rate(spdl_messages_rejected_total{reason!~"duplicate|out_of_order"}[5m]))
+          > 0.05 * sum without (kind) (rate(spdl_messages_taken_total[5m])) + 0.02
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: inputs are being dropped"
+          action: Read the `rejected` log lines. `stale` and `future` point to a clock, and `overload` to a flood.
+
+      - alert: SpdlCommandsDropped
+        expr: increase(spdl_commands_discarded_total[1m]) > 0 and spdl_broker_connected == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: commands are being dropped although the broker is connected"
+          action: Check the broker's load and the link to it.
+
+      - alert: SpdlStateNotSaved
+        expr: sum without (reason) (increase(spdl_state_save_failures_total[3m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: commitments are not being saved"
+          action: Read `cause` in the `state_not_saved` log lines. Free space in the state directory, or replace the disk.
+
+  # Once a minute, so that looking back a week reads 10,000 samples a phase and not 600,000.
+  - name: spdl-edge-cameras
+    interval: 1m
+    rules:
+      - record: site_phase:spdl_camera_live:max1m
+        expr: max by (site, phase) (max_over_time(spdl_camera_live[1m]))
+
+      - alert: SpdlCameraSilent
+        # A camera on in/queue is not in the site file: it counts for a week from its last report.
+        expr: >-
+          spdl_camera_live == 0 and on (site, phase)
+          (spdl_camera_configured == 1 or max_over_time(site_phase:spdl_camera_live:max1m[7d]) == 1)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: the camera of phase {{ $labels.phase }} is silent"
+          action: Check the camera's power, network, clock and broker login. The phase is timed from estimates meanwhile.

@@ -12,6 +12,7 @@ from spdl_edge.control.commands import INTERRUPTIONS, FallbackReason, RejectReas
 from spdl_edge.control.status import Status
 from spdl_edge.edge.inbox import Inbox
 from spdl_edge.edge.link import Link
+from spdl_edge.edge.plan_metrics import plan_metrics
 from spdl_edge.edge.pool import SolverPool
 from spdl_edge.site import Site
 
@@ -150,6 +151,7 @@ def traffic_metrics(site: Site, status: Status | None) -> Iterator[Metric]:
     for reason in INTERRUPTIONS if status else ():
         interrupted.add_metric([reason], bool(status and status.signal.interrupted == reason))
     yield interrupted
+    yield from plan_metrics(site, status)
     yield GaugeMetricFamily(
         "spdl_predicted_delay_vehicle_seconds",
         "Delay that the solver's last plan predicts",

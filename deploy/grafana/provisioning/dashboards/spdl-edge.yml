@@ -1,0 +1,8 @@
+apiVersion: 1
+
+providers:
+  - name: spdl-edge
+    folder: spdl-edge
+    type: file
+    options:
+      path: /var/lib/grafana/dashboards/spdl-edge

@@ -69,7 +69,7 @@ services:
 
   grafana:
     <<: *member
-    image: grafana/grafana:12.0.2
+    image: grafana/grafana:12.3.1
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_ADMIN_PASSWORD:?choose a password for Grafana}
       GF_ANALYTICS_REPORTING_ENABLED: "false"

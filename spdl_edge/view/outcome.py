@@ -50,7 +50,7 @@ class Outcome:
         return [
             ("Mean cycle", f"{sum(map(fmean, lengths_s)):,.1f} s" if all(lengths_s) else "none"),
             ("Barriers", f"{len(ran):,}"),
-            ("On fallback", f"{sum(b.source == 'fallback' for b in ran):,}"),
+            ("On fallback", f"{sum(b.source == 'fallback' and not b.interrupted for b in ran):,}"),
             ("Interrupted", f"{sum(b.interrupted is not None for b in ran):,}"),
             ("Trajectories", f"{self.counts[Trajectory]:,}"),
             ("Stop orders", f"{self.counts[Stop]:,}"),

@@ -11,13 +11,14 @@ function timeButton(t, goTo) {
 }
 
 function showFigures() {
-  const rows = DATA.runs.map((run, i) => [
-    html("bdi", {}, runName(i) || run.name),
-    run.recorded ? "recorded" : "replayed",
-    run.violation_count ? html("b", { class: "bad" }, `✕ ${count(run.violation_count)}`) : "✓ clean",
-    ...run.figures.map(([, value]) => value),
-  ]);
-  byId("figures").append(table(["Trace", "Commands", "Audit", ...DATA.runs[0].figures.map(([name]) => name)], rows));
+  DATA.runs.forEach((run, i) => {
+    const audit = run.violation_count ? html("b", { class: "bad" }, `✕ ${count(run.violation_count)}`) : "✓ clean";
+    const tile = ([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value));
+    byId("figures").append(
+      html("h3", {}, html("bdi", {}, runName(i) || run.name), run.recorded ? " (commands as recorded)" : " (replayed)"),
+      html("dl", {}, [["Audit", audit], ...run.figures].map(tile)),
+    );
+  });
   const notes = [...DATA.notes];
   if (SITE.shadow) notes.push("Shadow mode: this is what the controller would have done.");
   if (DATA.runs.every((run) => !run.inputs)) notes.push("Outputs only: there are no driven paths or queues to draw.");

@@ -19,7 +19,7 @@ function counted(name, byReason, atFault = false) {
 
 function drawHealth(holder, { health, traffic }) {
   const interrupted = traffic && lampsAt(traffic, traffic.t).interrupted;
-  const onFallback = traffic && barriersIn(traffic, traffic.t, traffic.t).pop()?.source === "fallback";
+  const onFallback = traffic && !interrupted && barriersIn(traffic, traffic.t, traffic.t).pop()?.source === "fallback";
   const silent = phaseNumbers().filter((phase) => !traffic?.phases[phase]?.camera_live);
   const cameras = silent.length === phaseNumbers().length ? "all silent" : `silent on ${silent.join(", ")}`;
   const preempted = interrupted?.endsWith("preemption");

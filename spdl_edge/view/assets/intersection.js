@@ -77,7 +77,6 @@ function drawIntersection(holder, scene) {
   holder.replaceChildren(svg(
     "svg",
     { viewBox: "-350 -350 700 700", class: "junction", role: "img", "aria-label": "The intersection from above" },
-    svg("circle", { class: "road", r: radius * 1.15 }),
     arms.map(([road]) => road),
     arms.map(([, marks]) => marks),
     label(335, -322, "↑ N", "end arm-name"),

@@ -103,6 +103,7 @@ def test_a_bad_or_unchanged_file_changes_nothing(tmp_path, daemon, ear, env, rel
         (good.replace("yellow_s", "yelow_s"), "did you mean yellow_s"),
         (good.replace('"paper"', '"other"').replace("0.75", "1"), "site.id: needs a restart"),
         (good + CAMERAS, "cameras: needs a restart"),
+        (good.replace("yellow_s = 0.5", "yellow_s = 1"), "yellow_s: a longer one needs a restart"),
         (None, "No such file"),
     ):
         site.unlink() if text is None else site.write_text(text)
@@ -116,7 +117,7 @@ def test_a_bad_or_unchanged_file_changes_nothing(tmp_path, daemon, ear, env, rel
     seen = len(ear.on("out/phase"))
     eventually(lambda: len(ear.on("out/phase")) > seen + 1)
     assert "reload" not in {barrier.get("interrupted") for barrier in ear.bodies("out/phase")}
-    assert running.metric("spdl_reloads_total", result="refused") == 5
+    assert running.metric("spdl_reloads_total", result="refused") == 6
     assert running.metric("spdl_reloads_total", result="unchanged") == 1
     assert running.metric("spdl_reloads_total", result="applied") == 0
 

@@ -1,11 +1,39 @@
 // An arm's time-space diagram. Vehicles climb to the stop line, where its phases' bars are.
 
 const MAX_LINES = 500; // more than this would be a smear
+const MAX_PATHS_S = 1800;
 const BAR_PITCH = 14;
 
 const everyFew = (items) => items.filter((_, i) => i % Math.ceil(items.length / MAX_LINES) === 0);
 
+// Over a long time single paths say nothing, so the arm shows its queues instead.
+function drawQueues(holder, arm, run, view, height) {
+  const axis = new TimeAxis(holder, view, height);
+  const [top, bottom] = [24, height - 17];
+  const peaks = arm.phases.map((phase) => {
+    const columns = new Map();
+    for (const [t, queue] of run.queues[phase] ?? []) {
+      const x = Math.min(Math.round(axis.x(t) / 6) * 6, axis.x(view.to));
+      if (t >= view.from && t <= view.to) columns.set(x, Math.max(queue, columns.get(x) ?? 0));
+    }
+    return [...columns];
+  });
+  const longest = Math.max(5, ...peaks.flat().map(([, queue]) => queue));
+  const lines = new Paths("driven through", "driven left");
+  peaks.forEach((columns, i) => lines.line(
+    `driven ${SITE.phases[arm.phases[i]].turn}`,
+    columns.map(([x, queue]) => [x, bottom - (queue / longest) * (bottom - top)]),
+  ));
+  axis.show(`Queues, ${arm.name}`, [], [
+    ...lines.nodes(),
+    label(LEFT, 13, `${peaks.flat().length ? "Peak queues" : "No queue reports"}. Zoom in for paths.`, "strong"),
+    label(LEFT - 4, top + 4, `${count(longest)} veh`, "end quiet"),
+    label(LEFT - 4, bottom, "0", "end quiet"),
+  ]);
+}
+
 function drawTimeSpace(holder, arm, run, view, height) {
+  if (view.to - view.from > MAX_PATHS_S) return drawQueues(holder, arm, run, view, height);
   const axis = new TimeAxis(holder, view, height);
   const [top, bottom, width] = [2 * BAR_PITCH + 2, height - 17, axis.width - LEFT - RIGHT];
   const y = (distance) => top + (distance / SITE.approach_m) * (bottom - top);

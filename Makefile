@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint references benchmarks
+.PHONY: demo test lint references benchmarks test-service
 
 demo: .venv/.demo
 	$(BIN)/spdl-edge demo
@@ -15,6 +15,10 @@ lint: .venv/.test .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# As root: installs into a container and runs the unit there. Needs systemd-container, debootstrap.
+test-service: .venv/.test
+	tests/deploy/container.sh
 
 references: .venv/.test
 	$(BIN)/python -m replay.update

@@ -100,6 +100,7 @@ def run(
             if event_log:
                 files = stack.enter_context(EventFiles(events, event_log, event_log_days))
                 daemon.outlet.listeners.append(files.take)
+                daemon.loop.site_listeners.append(events.retime)
             reloader = Reloader(site, intersection, daemon.loop, daemon.metrics)
             async with running(reloader.run(hangup), stop):
                 await daemon.run(stop, http_address)

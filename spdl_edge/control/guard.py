@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from itertools import permutations
 
 from spdl_edge.control.commands import PhaseCommand, PhaseTimes
-from spdl_edge.site import Site, rings
+from spdl_edge.site import Phase, Site, rings
 
 _ROUNDING_S = 0.0015
 
@@ -23,7 +23,8 @@ def clearance_objection(
 ) -> str | None:
     """The same for a barrier that was interrupted, which may leave phases out or hold them long.
 
-    Greens in `passed` are unchanged since they passed, perhaps under limits since reloaded.
+    A green that is among those `passed` before keeps the limits that it passed, though the site
+    may have been reloaded since.
     """
     return next(_clearances(site, command, passed), None)
 
@@ -55,29 +56,41 @@ def _clearances(
     site: Site, command: PhaseCommand, passed: Collection[PhaseTimes] = ()
 ) -> Iterator[str]:
     """The rules that nothing suspends."""
+    earlier = {(p.phase, p.green_t): p for p in passed}
     for p in command.phases:
         limits = site.phases.get(p.phase)
         if limits is None or rings.BARRIER_OF[p.phase] != command.barrier:
             yield f"barrier {command.barrier} has no phase {p.phase}"
             return
-        # Each rule is a duration, the least that it may be, and what it means to fall short.
-        rules = [
-            (p.green_t - command.start_t, 0.0, "starts before its barrier"),
-            (p.yellow_t - p.green_t, limits.min_green_s, "is under its minimum green"),
-            (p.red_t - p.yellow_t, limits.yellow_s, "has a short yellow"),
-            (command.end_t - p.red_t, limits.red_clear_s, "is not clear by the end of its barrier"),
-        ]
-        if p.flash_t is not None and p.dont_walk_t is not None:
-            rules += [
-                (p.flash_t - p.green_t, limits.walk_s, "has a short walk"),
-                (p.dont_walk_t - p.flash_t, limits.ped_clear_s, "has a short pedestrian clearance"),
-                (p.yellow_t - p.dont_walk_t, 0.0, "ends before its pedestrians are across"),
-            ]
-        for duration_s, least_s, fault in () if p in passed else rules:
-            if duration_s < least_s - _ROUNDING_S:
+        if p.green_t < command.start_t - _ROUNDING_S:
+            yield f"phase {p.phase} starts before its barrier"
+        if command.end_t - p.red_t < limits.red_clear_s - _ROUNDING_S:
+            yield f"phase {p.phase} is not clear by the end of its barrier"
+        was = earlier.get((p.phase, p.green_t))
+        allowed = _intervals(was, limits) if was else {}
+        for fault, (duration_s, least_s) in _intervals(p, limits).items():
+            if duration_s < min(allowed.get(fault, (least_s,))) - _ROUNDING_S:
                 yield f"phase {p.phase} {fault}"
     for a, b in permutations(command.phases, 2):
+        was = earlier.get((a.phase, a.green_t))
+        if was and a.red_t <= was.red_t and (b.phase, b.green_t) in earlier:
+            continue
         clear_t = a.red_t + site.phases[a.phase].red_clear_s
         rivals = a.phase == b.phase or rings.conflict(a.phase, b.phase)
-        if rivals and b not in passed and a.green_t <= b.green_t < clear_t - _ROUNDING_S:
+        if rivals and a.green_t <= b.green_t < clear_t - _ROUNDING_S:
             yield f"phase {b.phase} starts before phase {a.phase} is clear"
+
+
+def _intervals(p: PhaseTimes, limits: Phase) -> dict[str, tuple[float, float]]:
+    """By what it means to fall short: a duration, and the least that it may be."""
+    intervals = {
+        "is under its minimum green": (p.yellow_t - p.green_t, limits.min_green_s),
+        "has a short yellow": (p.red_t - p.yellow_t, limits.yellow_s),
+    }
+    if p.flash_t is not None and p.dont_walk_t is not None:
+        intervals |= {
+            "has a short walk": (p.flash_t - p.green_t, limits.walk_s),
+            "has a short pedestrian clearance": (p.dont_walk_t - p.flash_t, limits.ped_clear_s),
+            "ends before its pedestrians are across": (p.yellow_t - p.dont_walk_t, 0.0),
+        }
+    return intervals

@@ -173,7 +173,11 @@ def _has_ended(schedule: Schedule, green: PhaseTimes, now: float) -> bool:
 
 
 def _ending(site: Site, green: PhaseTimes, end_t: float) -> PhaseTimes:
-    return replace(green, yellow_t=ms(end_t), red_t=ms(end_t + site.phases[green.phase].yellow_s))
+    """Shortened, a green keeps the yellow that it was planned with, so it clears no later."""
+    yellow_s = green.red_t - green.yellow_t
+    if end_t > green.yellow_t or yellow_s <= 0:
+        yellow_s = site.phases[green.phase].yellow_s
+    return replace(green, yellow_t=ms(end_t), red_t=ms(end_t + yellow_s))
 
 
 def _clear_t(site: Site, green: PhaseTimes) -> float:

@@ -8,7 +8,7 @@ import structlog
 
 from spdl_edge.edge.loops import ControlLoop, LiveLoop
 from spdl_edge.edge.metrics import Metrics
-from spdl_edge.edge.retiming import changed_keys, lengthened_clearances, needs_restart
+from spdl_edge.edge.retiming import changed_keys, needs_restart
 from spdl_edge.edge.service import Verdict, leave_verdict
 from spdl_edge.errors import InputError
 from spdl_edge.site import Site, load_site
@@ -41,9 +41,7 @@ class Reloader:
             raise InputError("--sim-time: a change of the site file needs a restart")
         site = written = await asyncio.to_thread(self._read)
         keys = changed_keys(self._written, written)
-        longer = lengthened_clearances(self._written, written)
         causes = [f"{key}: needs a restart" for key in keys if needs_restart(key)]
-        causes += (f"{key}: a longer one needs a restart" for key in longer)
         if causes:
             raise InputError("\n".join(f"{self._file}: {cause}" for cause in causes))
         if not keys:

@@ -24,9 +24,6 @@ RELOADABLE = (
     "inputs.vehicle_silence_s",
     "inputs.max_vehicles",
 )
-# A preemption reshapes committed greens under the limits of the day, and the guard stops the
-# daemon if they fall short of those. A restart gives such barriers up instead.
-_MAY_NOT_GROW = ("yellow_s", "red_clear_s", "walk_s", "ped_clear_s")
 _FILE_KEYS = {"id": "site.id", "sequences_listed": "optimizer.sequences"}
 
 
@@ -37,15 +34,6 @@ def changed_keys(old: Site, new: Site) -> list[str]:
 
 def needs_restart(key: str) -> bool:
     return not any(fnmatchcase(key, pattern) for pattern in RELOADABLE)
-
-
-def lengthened_clearances(old: Site, new: Site) -> list[str]:
-    return [
-        f"phases.{number}.{key}"
-        for number in sorted(old.phases.keys() & new.phases.keys())
-        for key in _MAY_NOT_GROW
-        if getattr(new.phases[number], key) > getattr(old.phases[number], key)
-    ]
 
 
 def hand_over_t(barriers: Sequence[PhaseCommand], now: float) -> float:

@@ -68,6 +68,9 @@ class EventLog:
         self._min_ends_ds: dict[int, int] = {}
         self._clear_ends_ds: dict[int, int] = {}
 
+    def retime(self, site: Site) -> None:
+        self._site = site
+
     def take(self, command: Published) -> list[Row]:
         """The events up to this command's time that have not been given yet, in order."""
         if isinstance(command, PhaseCommand) and command.interrupted == "stall":

@@ -103,7 +103,6 @@ def test_a_bad_or_unchanged_file_changes_nothing(tmp_path, daemon, ear, env, rel
         (good.replace("yellow_s", "yelow_s"), "did you mean yellow_s"),
         (good.replace('"paper"', '"other"').replace("0.75", "1"), "site.id: needs a restart"),
         (good + CAMERAS, "cameras: needs a restart"),
-        (good.replace("yellow_s = 0.5", "yellow_s = 1"), "yellow_s: a longer one needs a restart"),
         (None, "No such file"),
     ):
         site.unlink() if text is None else site.write_text(text)

@@ -1,7 +1,13 @@
 import pytest
 
 from replay.compare import CASES, expected, first_difference, replayed
-from spdl_edge.wire.trace import TraceLine
+from spdl_edge.control.commands import Stop, Trajectory
+from spdl_edge.replay.harness import replay_lines
+from spdl_edge.replay.inputs import input_lines
+from spdl_edge.site import load_site
+from spdl_edge.wire.native import Publish
+from spdl_edge.wire.trace import TraceLine, read_trace
+from tests.support import ROOT
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
@@ -20,3 +26,11 @@ def test_the_comparison_names_the_first_difference_beyond_the_tolerance():
     assert difference.startswith("line 2: message.payload.phases[0].green_t is 1800000000.01")
     assert first_difference(wanted, wanted[:2]).startswith("line 3: message is missing")
     assert first_difference(wanted[:2], wanted).startswith("line 3: message is not expected")
+
+
+def test_the_demos_vehicles_still_drive_as_todays_controller_tells_them():
+    data = ROOT / "spdl_edge/data"
+    site = load_site(data / "demo.toml")
+    outputs = replay_lines(input_lines(read_trace(data / "demo.jsonl.gz", None), site), site)
+    kinds = {type(output.command) for output in outputs if isinstance(output, Publish)}
+    assert Trajectory in kinds and Stop not in kinds, "run python -m replay.simulate"

@@ -45,6 +45,7 @@ class ControlLoop(ABC):
         self.station: Station | None = None
         self.make_station: Callable[[Site, float, Commitments | None], Station] = Station
         self.keeper: Keeper | None = None  # used on the real clock only
+        self.site_listeners: list[Callable[[Site], None]] = []  # must neither block nor raise
         self._clock = Clock()
         self.now = self._clock.now()  # the latest time that the Station was given
         self._outlet = outlet
@@ -115,7 +116,6 @@ class LiveLoop(ControlLoop):
         self._solves = asyncio.TaskGroup()
         self._cameras = CameraMemory(site)
         self.next_site: Site | None = None  # takes over as the running barrier ends
-        self.site_listeners: list[Callable[[Site], None]] = []  # must neither block nor raise
 
     async def run(self) -> None:
         self._clock.offset_s += self._clock.error_s()

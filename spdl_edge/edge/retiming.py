@@ -28,7 +28,8 @@ _FILE_KEYS = {"id": "site.id", "sequences_listed": "optimizer.sequences"}
 
 
 def changed_keys(old: Site, new: Site) -> list[str]:
-    found = _differences(*(msgspec.to_builtins(site, str_keys=True) for site in (old, new)), ())
+    before, after = (msgspec.to_builtins(site, str_keys=True) for site in (old, new))
+    found = _differences(before, after, ())
     return list(dict.fromkeys(_FILE_KEYS.get(key, key) for key in found))
 
 

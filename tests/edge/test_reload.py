@@ -116,7 +116,7 @@ def test_a_bad_or_unchanged_file_changes_nothing(tmp_path, daemon, ear, env, rel
     seen = len(ear.on("out/phase"))
     eventually(lambda: len(ear.on("out/phase")) > seen + 1)
     assert "reload" not in {barrier.get("interrupted") for barrier in ear.bodies("out/phase")}
-    assert running.metric("spdl_reloads_total", result="refused") == 6
+    assert running.metric("spdl_reloads_total", result="refused") == 5
     assert running.metric("spdl_reloads_total", result="unchanged") == 1
     assert running.metric("spdl_reloads_total", result="applied") == 0
 

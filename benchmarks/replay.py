@@ -1,7 +1,7 @@
 """`spdl-edge replay`: its speed against only parsing the same file, and its memory."""
 
 import json
-import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,6 +17,13 @@ from tests.support import ROOT, SITES
 
 START_T = 1.8e9
 DATA = ROOT / "spdl_edge/data"
+# The child reads its own peak: the one that a parent is told includes the parent's memory.
+MEASURED = """
+import atexit, time
+from spdl_edge.cli import main
+atexit.register(lambda: print(open("/proc/self/status").read(), time.process_time()))
+main()
+"""
 
 
 def write_saturated(path, seconds):
@@ -45,12 +52,10 @@ def write_demo(path, seconds):
 
 def replayed(trace, site):
     """The command's processor time and its peak memory in MB, start-up included."""
-    command = [sys.executable, "-m", "spdl_edge", "replay", trace, "--site", site]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"the replay of {trace} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    command = [sys.executable, "-c", MEASURED, "replay", trace, "--site", site]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    peak_kb, processor_s = re.search(r"VmHWM:\s*(\d+)", output)[1], output.split()[-1]
+    return float(processor_s), int(peak_kb) / 1024
 
 
 def parsed(trace):

@@ -6,6 +6,8 @@ from pathlib import Path
 import msgspec
 import pytest
 
+from spdl_edge.errors import InputError
+from spdl_edge.sim.checks import require_sumo
 from spdl_edge.site import load_site
 
 ROOT = Path(__file__).parent.parent
@@ -24,7 +26,17 @@ def site_named(name, *, signal=None, **tables):
 def need(available, what):
     """Skip a test that lacks something; in CI nothing may be lacking."""
     if not available:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+        if os.environ.get("CI"):
+            pytest.fail(f"needs {what}")
+        pytest.skip(f"needs {what}", allow_module_level=True)
+
+
+def need_sumo():
+    """SUMO can be installed and yet lack the system libraries that it loads."""
+    try:
+        require_sumo()
+    except InputError as error:
+        need(False, str(error))
 
 
 def shared_data(relative):

@@ -1,7 +1,6 @@
 """`spdl-edge simulate`."""
 
 import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -147,9 +146,7 @@ def simulate(
     check_scenario(site, scenario)
     address = access.broker(broker) if broker is not None else None
     require_sumo()
-
-    with redirect_stdout(sys.stderr):  # libsumo prints warnings as it loads, which would spoil JSON
-        from spdl_edge.sim import run
+    from spdl_edge.sim import run
 
     result = run.simulate(site, scenario, broker=address, trace=out).result
     print(msgspec.json.encode(result).decode() if as_json else render(site, scenario, result))

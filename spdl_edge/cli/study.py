@@ -44,7 +44,7 @@ def study(
     ] = None,
 ) -> None:
     """Run a grid of simulations, and write tables and plots. Exits 1 if a run fails."""
-    from spdl_edge.sim.checks import step_for
+    from spdl_edge.sim.checks import require_sumo, step_for
     from spdl_edge.sim.study.cache import Cache
     from spdl_edge.sim.study.cells import gather
     from spdl_edge.sim.study.grids import STUDIES, Grid
@@ -58,6 +58,7 @@ def study(
         raise InputError("--quick and --brief are two sizes; choose one")
     if not all(map(find_spec, ("libsumo", "sumo", "matplotlib"))):
         raise InputError("study needs the sim extra: pip install 'spdl-edge[sim]'")
+    require_sumo()
     from spdl_edge.sim.study.plots import write_plots
     from spdl_edge.sim.study.time_space import write_time_space
 

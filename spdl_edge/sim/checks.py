@@ -1,6 +1,9 @@
 """Whether a scenario can be run. Messages name the options of `simulate`."""
 
 import math
+import sys
+from contextlib import redirect_stdout
+from importlib import import_module
 from importlib.util import find_spec
 
 from spdl_edge.errors import InputError
@@ -16,6 +19,14 @@ MAX_DURATION_S = 86_400
 def require_sumo() -> None:
     if not (find_spec("libsumo") and find_spec("sumo")):
         raise InputError("simulation needs SUMO: pip install 'spdl-edge[sim]'")
+    try:
+        with redirect_stdout(sys.stderr):  # it prints warnings as it loads, which would spoil JSON
+            import_module("libsumo")
+    except ImportError as error:
+        raise InputError(
+            f"SUMO does not load: {error}. On Debian it needs the packages "
+            "libatomic1 libgl1 libx11-6 libxext6 libxrender1"
+        ) from error
 
 
 def check_scenario(site: Site, scenario: Scenario) -> None:

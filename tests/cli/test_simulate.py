@@ -1,6 +1,5 @@
 import json
 import sys
-from importlib.util import find_spec
 from typing import get_args
 
 import pytest
@@ -9,7 +8,7 @@ from spdl_edge.cli import main
 from spdl_edge.cli.simulate import Controller
 from spdl_edge.sim import checks
 from spdl_edge.sim.scenario import ControllerName
-from tests.support import SITES, need
+from tests.support import SITES, need_sumo
 
 BRIEF = ("--controller", "fixed", "--lanes", "mixed", "--duration", "40", "--warm-up", "0")
 HEADER = "arm,movement,from_s,flow_vph\n"
@@ -29,7 +28,7 @@ def simulate(monkeypatch, capsys):
 
 @pytest.fixture
 def result(simulate):
-    need(find_spec("libsumo"), "SUMO")
+    need_sumo()
 
     def run(*options, **site):
         code, out, err = simulate(*BRIEF, "--json", *options, **site)

@@ -1,11 +1,10 @@
 import json
 import sys
-from importlib.util import find_spec
 
 import pytest
 
 from spdl_edge.cli import main
-from tests.support import SITES, need, shared_data
+from tests.support import SITES, need_sumo, shared_data
 
 
 @pytest.fixture
@@ -22,7 +21,7 @@ def simulate(monkeypatch, capsys):
 
 @pytest.mark.parametrize("ending", [("--to", "15:33"), ("--duration", "210")])
 def test_a_real_utdf_count_drives_a_simulation(simulate, ending):
-    need(find_spec("libsumo"), "SUMO")
+    need_sumo()
     code, out, err = simulate(
         *("--counts", shared_data("field/counts/utdf-15min.csv"), "--from", "15:30", *ending),
         *("--controller", "fixed", "--lanes", "mixed", "--arrivals", "uniform"),

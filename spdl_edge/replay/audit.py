@@ -21,7 +21,7 @@ from spdl_edge.site import Site
 from spdl_edge.text import printable
 from spdl_edge.wire import native
 from spdl_edge.wire.topics import Topics
-from spdl_edge.wire.trace import Numbered
+from spdl_edge.wire.trace import Numbered, TraceLine
 
 _MAX_UNSETTLED = 1000
 
@@ -39,7 +39,7 @@ class Audit:
     def __init__(self, site: Site, on_violation: Callable[[Violation], None]) -> None:
         self.violations: Counter[Kind] = Counter()
         self.barriers = self.signals = self.vehicle_commands = 0
-        self._on_violation = on_violation
+        self._on_violation, self._topics = on_violation, Topics.of(site)
         self._plan = PlanAudit(site, self.report)
         self._signal = SignalAudit(site, self._plan, self.report)
         self.vehicles = VehicleAudit(site, self._plan, self.report)
@@ -77,6 +77,26 @@ class Audit:
         else:
             self.vehicle_commands += 1
             self.vehicles.take(command, at)
+
+    def read(
+        self, number: int, line: TraceLine, take: Callable[[Published, int], None]
+    ) -> Published | None:
+        """One line of a trace. A command goes to `take`, which must pass it on to ours."""
+        topics = self._topics
+        try:
+            if line.topic == topics.bsm:
+                if isinstance(report := native.decode_vehicle(line.payload), VehicleReport):
+                    self.vehicles.hear(report)
+            elif line.topic == topics.status:
+                # A broker that died sent no will: `online` is then the only sign of the gap.
+                if msgspec.json.decode(line.payload, type=_Status).state in ("offline", "online"):
+                    self.went_offline()
+            elif command := native.decode_command(topics, line.topic, line.payload):
+                take(command, number)
+                return command
+        except (ValueError, msgspec.DecodeError, RecursionError) as error:
+            self.report("unreadable", Place(line.t, number), printable(f"{line.topic}: {error}"))
+        return None
 
     def went_offline(self) -> None:
         """What follows is like the start of a recording: messages may have been missed."""
@@ -116,18 +136,7 @@ def audit_lines(
             foreign_topic = foreign_topic or line.topic
             continue
         of_this_site = True
-        try:
-            if line.topic == topics.bsm:
-                if isinstance(report := native.decode_vehicle(line.payload), VehicleReport):
-                    audit.vehicles.hear(report)
-            elif line.topic == topics.status:
-                # A broker that died sent no will: `online` is then the only sign of the gap.
-                if msgspec.json.decode(line.payload, type=_Status).state in ("offline", "online"):
-                    audit.went_offline()
-            elif command := native.decode_command(topics, line.topic, line.payload):
-                audit.take(command, number)
-        except (ValueError, msgspec.DecodeError, RecursionError) as error:
-            audit.report("unreadable", Place(line.t, number), printable(f"{line.topic}: {error}"))
+        audit.read(number, line, audit.take)
     audit.finish()
     if foreign_topic is not None and not of_this_site:
         raise wrong_site(foreign_topic, site.id)

@@ -9,14 +9,11 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from typing import Any
 
-import msgspec
-
 from spdl_edge.control.commands import Published, Rejected, Signal, SpatFrame
-from spdl_edge.control.events import QueueReport, VehicleReport
+from spdl_edge.control.events import QueueReport
 from spdl_edge.errors import InputError
 from spdl_edge.replay.harness import Lockstep
 from spdl_edge.replay.inputs import wrong_site
-from spdl_edge.replay.violations import Place
 from spdl_edge.site import Site
 from spdl_edge.text import printable
 from spdl_edge.view.outcome import Outcome
@@ -29,10 +26,6 @@ from spdl_edge.wire.topics import InputTopics, Topics
 from spdl_edge.wire.trace import Numbered, TraceLine, without_wild_times
 
 _MAX_STRIDE = 1 << 20
-
-
-class _Status(msgspec.Struct):
-    state: str
 
 
 class Reel:
@@ -67,7 +60,7 @@ class Reel:
 
         def audited() -> Iterator[Numbered]:  # every line, as `audit` has it, wild times too
             for number, line in lines:
-                if command := self._audit(number, line):
+                if command := self.recorded.audit.read(number, line, self.recorded.take):
                     found.append((number, command))
                 yield number, line
 
@@ -109,22 +102,6 @@ class Reel:
             "queues": self._queues.series(),
             "queue_step_s": self._queues.step_s,
         }
-
-    def _audit(self, number: int, line: TraceLine) -> Published | None:
-        topics, audit = self._topics, self.recorded.audit
-        try:
-            if line.topic == topics.bsm:
-                if isinstance(report := native.decode_vehicle(line.payload), VehicleReport):
-                    audit.vehicles.hear(report)
-            elif line.topic == topics.status:
-                if msgspec.json.decode(line.payload, type=_Status).state in ("offline", "online"):
-                    audit.went_offline()
-            elif command := native.decode_command(topics, line.topic, line.payload):
-                self.recorded.take(command, number)
-                return command
-        except (ValueError, msgspec.DecodeError, RecursionError) as error:
-            audit.report("unreadable", Place(line.t, number), printable(f"{line.topic}: {error}"))
-        return None
 
     def _take(self, line: TraceLine) -> None:
         kind = self._kind(line.topic)

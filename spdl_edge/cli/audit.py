@@ -19,8 +19,6 @@ def audit(
     from spdl_edge.replay.audit import audit_lines
     from spdl_edge.replay.violations import Violation
     from spdl_edge.site import load_site
-    from spdl_edge.wire.journal_files import read_messages
-    from spdl_edge.wire.topics import Topics
 
     site = load_site(site_file)
     with Reading(trace) as reading:
@@ -29,13 +27,7 @@ def audit(
             reading.clear()
             print(violation)
 
-        lines = read_messages(
-            trace,
-            reading.bad_line,
-            reading.progress,
-            bsm_topic=Topics.of(site).bsm,
-            on_note=reading.note,
-        )
+        lines = reading.messages(site)
         result = audit_lines(lines, site, show)
     print(
         f"Checked {result.barriers:,} out/phase, {result.signals:,} out/signal and "

@@ -2,10 +2,15 @@
 
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
+from spdl_edge.site import Site
 from spdl_edge.text import printable
+from spdl_edge.wire.journal_files import read_messages
+from spdl_edge.wire.topics import Topics
+from spdl_edge.wire.trace import Numbered
 
 SHOWN_BAD_LINES = 100
 
@@ -15,6 +20,7 @@ class Reading:
 
     def __init__(self, path: Path) -> None:
         self.bad_lines = 0
+        self._path = path
         self._name = printable(path.name)
         self._terminal = sys.stderr.isatty()
         self._every_s = 0.2 if self._terminal else 5.0
@@ -26,6 +32,13 @@ class Reading:
 
     def __exit__(self, *_: object) -> None:
         self.clear()
+
+    def messages(self, site: Site) -> Iterator[Numbered]:
+        """The recording's lines, in whatever form it is. A bare BSM log is taken as the site's."""
+        bsm_topic = Topics.of(site).bsm
+        return read_messages(
+            self._path, self.bad_line, self.progress, bsm_topic=bsm_topic, on_note=self.note
+        )
 
     def bad_line(self, number: int, cause: str) -> None:
         self.bad_lines += 1

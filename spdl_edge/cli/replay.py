@@ -46,10 +46,9 @@ def replay(
     from spdl_edge.replay.journal import JournalReplay
     from spdl_edge.replay.summary import Summary
     from spdl_edge.site import load_site
-    from spdl_edge.wire.journal_files import find_journal, read_messages
+    from spdl_edge.wire.journal_files import find_journal
     from spdl_edge.wire.native import Publish
     from spdl_edge.wire.station import Output
-    from spdl_edge.wire.topics import Topics
     from spdl_edge.wire.trace import TraceLine, TraceWriter, without_wild_times
 
     _check_options((trace, site_file), out, broker, speed)
@@ -64,13 +63,7 @@ def replay(
         writer: TraceWriter | None = None
 
         def inputs() -> Iterator[TraceLine]:
-            lines = read_messages(
-                trace,
-                reading.bad_line,
-                reading.progress,
-                bsm_topic=Topics.of(site).bsm,
-                on_note=reading.note,
-            )
+            lines = reading.messages(site)
             found = input_lines(without_wild_times(lines, reading.bad_line), site, summary.lines)
             return chain([next(found)], found)  # a trace of no use is refused before all else
 

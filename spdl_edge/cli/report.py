@@ -26,8 +26,7 @@ def report(
     from spdl_edge.view.reel import Reel
     from spdl_edge.view.report import report_page
     from spdl_edge.view.traffic import Sample
-    from spdl_edge.wire.journal_files import find_journal, read_messages
-    from spdl_edge.wire.topics import Topics
+    from spdl_edge.wire.journal_files import find_journal
 
     site = load_site(site_file)
     traces = [trace, other] if other else [trace]
@@ -39,14 +38,8 @@ def report(
     with ExitStack() as stack:
         readings = [stack.enter_context(Reading(path)) for path in traces]
         streams = []
-        for path, reel, reading in zip(traces, reels, readings, strict=True):
-            lines = read_messages(
-                path,
-                reading.bad_line,
-                reading.progress,
-                bsm_topic=Topics.of(site).bsm,
-                on_note=reading.note,
-            )
+        for reel, reading in zip(reels, readings, strict=True):
+            lines = reading.messages(site)
             streams.append(reel.read(lines, reading.bad_line))
         if other:
             first = first_difference(*streams)

@@ -29,8 +29,7 @@ class Planner:
         self.pedestrians = Pedestrians(site, schedule, saved.ped_calls)
         self.horizon = Horizon(site, schedule, self.pedestrians)
         self.requests = preemption.Requests(site, saved.preemptions if saved.on_time else ())
-        controls = site.cabinet is not None and site.cabinet.mode == "control"
-        self.watch = cabinet.CabinetWatch(site, schedule) if controls else None
+        self.watch = cabinet.CabinetWatch(site, schedule) if site.controls_cabinet else None
         self._trouble: str | None = None
         self._served: Request | None = None
         self._inherited: Commitments | None = saved

@@ -74,7 +74,7 @@ def make_way(
     `bound` are the crossings of vehicles that are too close to stop.
     """
     kept = []
-    controls = site.cabinet is not None and site.cabinet.mode == "control"
+    controls = site.controls_cabinet
     for barrier in schedule.barriers:
         greens = (
             _shortened(site, green, bound, now, controls and _is_next(schedule, green, now))

@@ -23,7 +23,7 @@ class Lockstep:
     """
 
     def __init__(self, site: Site, start_t: float, solver: Solver = solve) -> None:
-        if site.cabinet and site.cabinet.mode == "control":
+        if site.controls_cabinet:
             site = replace(site, cabinet=None)  # there is none here to wait for
         self.station = Station(site, start_t)
         self.now = start_t

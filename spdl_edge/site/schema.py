@@ -256,5 +256,9 @@ class Site(Struct, frozen=True):
     cameras: tuple[Camera, ...] = ()
     sequences_listed: bool = False  # with a cabinet: the file's sequences stand, not the cabinet's
 
+    @property
+    def controls_cabinet(self) -> bool:
+        return self.cabinet is not None and self.cabinet.mode == "control"
+
     def arm_of(self, phase: int) -> str:
         return next(name for name, arm in self.arms.items() if phase in arm.phases)

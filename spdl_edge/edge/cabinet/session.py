@@ -39,7 +39,7 @@ class Session:
     def __init__(self, site: Site, site_file: Path) -> None:
         assert site.cabinet
         self.site, self._cabinet, self._site_file = site, site.cabinet, site_file
-        self._controls = site.cabinet.mode == "control"
+        self._controls = site.controls_cabinet
         file = site.cabinet.community_file
         community = read_secret(site_file.parent / file if file else None, "snmp-community")
         self._client = Client(site.cabinet.host, site.cabinet.port, community or "public")

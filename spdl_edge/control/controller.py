@@ -148,8 +148,10 @@ class Controller:
         if isinstance(event, PreemptRequest):
             return planner.requests.hear(event, now)
         if isinstance(event, CabinetReport):
+            # A cabinet holds a call until its own walk begins, which is a moment after ours.
             for phase in event.ped_calls:
-                planner.pedestrians.call(phase, event.t)
+                if phase not in self._signal.walk:
+                    planner.pedestrians.call(phase, event.t)
             if planner.watch:
                 planner.watch.hear(event)
         elif event.phase not in self._demand:

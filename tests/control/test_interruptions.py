@@ -258,3 +258,11 @@ def test_a_reload_keeps_the_committed_barriers_and_times_the_next_by_the_new_lim
         *committed, first_new_t = changes(successor.until(1104), 1030)
         assert committed == expected
         assert first_new_t >= 1100
+
+
+def test_a_call_that_a_late_cabinet_still_holds_as_the_walk_begins_is_one_wait():
+    crosswalks = {"max_green_s": 15, "walk_s": 5, "ped_clear_s": 9}
+    bench = Bench(site_named("benchmark", signal=crosswalks))
+    for t in (1010, 1022.95, 1023.03):
+        bench.until(t).hear(CabinetReport(t, ped_calls=(2,)))
+    assert bench.until(1030).said(Walked) == [Walked(2, 13)]

@@ -222,12 +222,16 @@ class Approaches:
                 even * share * queue.unseen_vps,
                 even * share * (queue.flow.vps - queue.unseen_vps),
             )
+            vehicles = [
+                (round(due_t - origin_t, 2), round(e.count * (even if e.counted else 1), 3))
+                for e, due_t in queue.due()
+            ]
+            if queue.behind:
+                vehicles.append((0.0, round(queue.behind, 3)))
+            gaps = dict.fromkeys(self._yields[queue], queue.gaps_found)
             yield Queue(
-                self._service[queue],
-                tuple(
-                    (round(due_t - origin_t, 2), round(e.count * (even if e.counted else 1), 3))
-                    for e, due_t in queue.due()
-                ),
+                {phase: vps * gaps.get(phase, 1) for phase, vps in self._service[queue].items()},
+                tuple(vehicles),
                 ((sight_s, unseen_vps), (heard_s, heard_vps)),
                 gaps_in=self._yields[queue],
                 flow_vps=even * queue.flow.vps,
@@ -271,7 +275,7 @@ class Approaches:
     def _arrive(self, channel: Channel, queue: LaneQueue, t: float) -> None:
         """A vehicle passes an advance detector. It may turn out to be for a bay."""
         due_t = t + (channel.detector.setback_m + channel.detector.length_m) / queue.speed_mps
-        lanes = [queue, *self._feeds.get(queue, ())]
+        lanes, queue.behind = [queue, *self._feeds.get(queue, ())], max(0.0, queue.behind - 1)
         for name, (lane, entry, seen) in self._placed.items():
             fits = lane in lanes or not set(lanes).isdisjoint(self.lanes_for(seen))
             if (

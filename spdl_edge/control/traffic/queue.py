@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from spdl_edge.control.traffic.detectors import Channel
 from spdl_edge.control.traffic.rates import Flow
+from spdl_edge.control.traffic.service import shares
 from spdl_edge.site.lanes import SiteLane
 
 SPACING_M = 7.5
@@ -25,6 +26,10 @@ _UNCONFIRMED = 0.5  # what is left of a vehicle that the stop bar should have se
 _FLOWING, _FLOWING_COUNTED = 1.0, 0.5  # still to come while a queue flows
 # A queue that nobody counted and that outlasts its estimate is the longer, the more it has done so.
 _MORE_TO_COME, _MOST_TO_COME = 0.5, 6.0
+# A yielding turn that keeps its stop bar on is finding fewer gaps than were reckoned: this share,
+# and for the plan half as many again by the time this many more should have left.
+_SCARCE, _HALVED_BY = 0.5, 3.0
+_TURNS_ON_RED_S = 8.0  # until then, whoever has come to the line may be about to turn on red
 _MAX_ENTRIES = 200
 _BY_CHANCE, _MOST_EVENED = 1.15, 2.0  # a lane's flow over its usual share, or the reverse
 
@@ -54,6 +59,8 @@ class LaneQueue:
         self._changed_t = -math.inf
         self._flowing = False  # the queue that stood at the red has not yet ended
         self._outlasted = 0.0  # vehicles that have left since its estimate ran out
+        self.behind = 0.0  # those supposed to stand behind a covered advance detector
+        self._stays = sum(s for t, s in zip(lane.turns, shares(lane), strict=True) if not t.on_red)
         self._camera: tuple[float, float] = -math.inf, 0.0  # until when it holds, and the queue
 
     def read_detectors(self) -> None:
@@ -151,15 +158,16 @@ class LaneQueue:
             self._suppose(now, self.unseen_vps * span_s)
         moving_s = span_s if self.open_t is None else min(span_s, now - self.open_t - lost_s)
         left = service_vps * max(0.0, moving_s)
+        yielding = self.open_t is not None and not protected
+        if yielding and occupied and now - self._changed_t > _STANDING_S:
+            self._flowing, left = True, left * _SCARCE
         self._remove(left, now + 0.5)
         if occupied is not None:
-            self._heed_stop_bar(occupied, left * protected, now)
-        for channel in self.advance if sight_m and not self.fed else ():
-            standing = channel.on and now - channel.since_t > _STANDING_S
-            if standing and (self.open_t is None or not self.stop_bars):
-                reach_m = sight_m + channel.detector.length_m
-                self.at_least(reach_m / SPACING_M, now + sight_m / self.speed_mps)
-        if sight_m or not (occupied and protected and self.open_t is not None):
+            self._heed_stop_bar(occupied, left, yielding, now)
+        self._heed_advance(span_s, now)
+        uncounted = self.behind if sight_m else max(0.0, self.waiting(now) - 1)
+        self.flow.uncounted = uncounted if self.counting else 0.0
+        if sight_m or not occupied or self.open_t is None:
             return 0.0
         on_s = now - max(self._changed_t, self.open_t + lost_s)
         return left if on_s * service_vps > 1 else 0.0
@@ -170,22 +178,37 @@ class LaneQueue:
         return max(0.0, self.flow.vps - self.connected.vps)
 
     @property
+    def gaps_found(self) -> float:
+        """Of those that its yielding turns were reckoned to find."""
+        return 1 / (1 + self._outlasted / _HALVED_BY)
+
+    def _heed_advance(self, span_s: float, now: float) -> None:
+        channel = self.advance[0] if self.sight_m and not self.fed else None
+        if channel is None or (not channel.on and now - channel.since_t > _HEADWAY_S):
+            self.behind = 0.0
+        elif channel.on and now - channel.since_t > _STANDING_S:
+            self.behind = min(self.behind + self.unseen_vps * span_s, _MAX_ENTRIES)
+            if self.open_t is None or not self.stop_bars:
+                reach_m = self.sight_m + channel.detector.length_m
+                self.at_least(reach_m / SPACING_M, now + self.sight_m / self.speed_mps)
+
+    @property
     def _gap_s(self) -> float:
         length_m = max(channel.detector.length_m for channel in self.stop_bars)
         return max(_LEAST_GAP_S, _HEADWAY_S - (length_m + _VEHICLE_M) / _LEAVING_MPS)
 
-    def _heed_stop_bar(self, occupied: bool, left: float, now: float) -> None:
+    def _heed_stop_bar(self, occupied: bool, left: float, yielding: bool, now: float) -> None:
         empty_s = 0.0 if occupied else now - self._changed_t
         if self.open_t is None:
             self._flowing = occupied
             if occupied and now - self._changed_t > 1.0:
-                self.at_least(1.0, now)
+                self.at_least(self._stays if now - self._changed_t < _TURNS_ON_RED_S else 1.0, now)
             elif not occupied:
                 self._doubt_overdue(now)
         elif min(empty_s, now - self.open_t - _STARTING_S) > self._gap_s:
             self._flowing, self._outlasted = False, 0.0
             self._remove(math.inf, now - _SLOW_S)
-        elif self._flowing and self.sight_m:
+        elif self._flowing and self.sight_m and not yielding:
             self.at_least(_FLOWING_COUNTED, now)
         elif self._flowing:
             least = min(_FLOWING + _MORE_TO_COME * self._outlasted, _MOST_TO_COME)

@@ -96,10 +96,11 @@ class Flow:
     def __init__(self, base_vps: float, memory_s: float) -> None:
         self._memory_s = memory_s
         self._vehicles, self._span_s = base_vps * 2 * _TRUSTED_AFTER_S, 2 * _TRUSTED_AFTER_S
+        self.uncounted = 0.0  # those that have come, and stand short of the detector
 
     @property
     def vps(self) -> float:
-        return self._vehicles / self._span_s
+        return (self._vehicles + self.uncounted) / self._span_s
 
     def set(self, vps: float) -> None:
         self._vehicles = vps * self._span_s

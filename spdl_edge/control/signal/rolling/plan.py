@@ -16,7 +16,7 @@ from spdl_edge.site.rings import BARRIER_OF, RING_OF, follows, tenths_down, tent
 _WAIT_MARGIN_S = 4.0
 _PEDESTRIAN_WEIGHT = 1.0
 _REST_WEIGHT = 20.0  # outweighs any reason to stay away from the main street
-_IMPATIENCE_S = 60.0  # a wait this long counts as one more vehicle
+_PATIENT_S, _IMPATIENCE_S = 0.0, 60.0  # after the first, each of the second is one more vehicle
 _RESTING_S = 300.0
 
 
@@ -164,7 +164,8 @@ def question(
 
 def _weight(site: Site, left_s: float, walk: bool) -> float:
     """On top of its vehicles' delay, somebody's call counts for more the longer it has waited."""
-    return _PEDESTRIAN_WEIGHT * walk + max(0.0, site.max_wait_s - left_s) / _IMPATIENCE_S
+    waited_s = site.max_wait_s - left_s
+    return _PEDESTRIAN_WEIGHT * walk + max(0.0, waited_s - _PATIENT_S) / _IMPATIENCE_S
 
 
 def _barred(site: Site, rings: Rings, green: list[int], ended: list[int]) -> Iterable[int]:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable
 from typing import NamedTuple, Protocol, TypeVar
 
 from spdl_edge.errors import InputError
-from spdl_edge.sim.processes import Processes as Processes
+from spdl_edge.sim.processes import Processes
 from spdl_edge.sim.study.sources import fingerprint
 from spdl_edge.text import printable
 

@@ -19,7 +19,7 @@ Exchange = Callable[[Sequence[TraceLine]], list[Publish]]
 
 
 @contextmanager
-def in_process(site: Site, start_t: float, warm: bool = False) -> Iterator[Exchange]:
+def in_process(site: Site, start_t: float, warm: bool) -> Iterator[Exchange]:
     saved = Commitments(start_t, clear_t=start_t) if warm and site.rolling else None
     lockstep, clock = Lockstep(site, start_t, saved=saved), Topics.of(site).clock
 

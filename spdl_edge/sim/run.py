@@ -51,7 +51,7 @@ def simulate(
 
         points = scenario.controller == "blue-phase-paper"
         with World(site, scenario, "dedicated", tracks=tracks, point_queues=points) as world:
-            run = _drive(world, BluePhase(world))
+            run = _drive(world, nullcontext(BluePhase(world)))
     else:
         run = _conventional(site, scenario, tracks)
     return _with(run, wall_s=round(time.perf_counter() - began_s, 2))

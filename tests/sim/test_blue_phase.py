@@ -33,8 +33,8 @@ CROSS = {
 def watched():
     """A busy run, with the lamps of each step and each CAV's step over the line."""
     lamps, crossings, inside = [], {}, []
-    with World(site_named("benchmark"), BUSY, "dedicated") as world, BluePhase(world) as driver:
-        links = world.network.links
+    with World(site_named("benchmark"), BUSY, "dedicated") as world:
+        driver, links = BluePhase(world), world.network.links
         while not world.finished:
             driver.step()
             world.step()

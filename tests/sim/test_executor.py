@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from spdl_edge.errors import InputError
 from spdl_edge.sim import executor
-from spdl_edge.sim.executor import Cluster, Processes
+from spdl_edge.sim.executor import Cluster
+from spdl_edge.sim.processes import Processes
 from spdl_edge.sim.scenario import Demand, Scenario
 from spdl_edge.sim.scene.demand import own_volumes
 from spdl_edge.sim.study.runner import Job, simulate_job

@@ -8,7 +8,8 @@ from tests.support import SITES, site_named
 
 pytest.importorskip("libsumo")
 
-from spdl_edge.sim.scene.network import CAV_CLASS, HUMAN_CLASS, build
+from spdl_edge.sim.scene.network import build
+from spdl_edge.sim.scene.plan import CAV_CLASS, HUMAN_CLASS
 
 ALL = {path.stem: site_named(path.stem) for path in sorted(SITES.glob("*.toml"))} | ODD_SITES
 

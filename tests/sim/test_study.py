@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from spdl_edge.sim.executor import Processes
+from spdl_edge.sim.processes import Processes
 from spdl_edge.sim.study.cells import gather
 from spdl_edge.sim.study.grids import STUDIES, Grid
 from spdl_edge.sim.study.plots import write_plots, write_steps

@@ -108,9 +108,9 @@ class Corridor:
                 end_s = libsumo.simulation.getTime()
             journeys = measure.read_journeys(folder / launch.TRIPINFO)
             drawn = picture.for_page(folder / launch.SIGNALS, traffic) if picture else None
-            for output in (launch.TRIPINFO, launch.SIGNALS) if keep else ():
-                assert keep
-                shutil.move(folder / output, keep / output)
+            if keep:
+                for output in launch.TRIPINFO, launch.SIGNALS:
+                    shutil.move(folder / output, keep / output)
         audited = [box.loop.extras()["audit_violations"] for box in boxes]
         result = CorridorResult(
             scenario=scene.config.path.name,
@@ -120,7 +120,7 @@ class Corridor:
             end_s=end_s,
             **measure.totals(journeys, traffic.cavs),
             collisions=len(traffic.collisions),
-            red_crossings=traffic.red_crossings.total(),
+            red_crossings=traffic.red_crossings,
             audit_violations=sum(audited) if audited else None,
             signals=list(self._signals({box.post.signal: box for box in boxes})),
             streets=list(measure.travels(found, traffic.legs, journeys)),

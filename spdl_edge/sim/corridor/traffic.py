@@ -1,7 +1,6 @@
 """Follows every motor vehicle from stop line to stop line, and hands CAVs to the signal ahead."""
 
 import random
-from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -74,7 +73,7 @@ class Traffic:
         self.vehicles: dict[str, Vehicle] = {}
         self.legs: dict[str, list[Leg]] = {}  # by vehicle
         self.cavs: set[str] = set()
-        self.red_crossings: Counter[str] = Counter()
+        self.red_crossings = 0
         self.collisions: set[frozenset[str]] = set()
 
     def observe(self, now: float) -> None:
@@ -142,7 +141,7 @@ class Traffic:
 
     def _cross(self, name: str, vehicle: Vehicle, way: Way, now: float) -> None:
         lamp = _lamp(way)
-        self.red_crossings[way.signal] += lamp == "r"
+        self.red_crossings += lamp == "r"
         on_green = lamp in "GgOo" if vehicle.on_green is None else vehicle.on_green
         vehicle.leaving = leg = Leg(way, now - vehicle.since_s, vehicle.stops, on_green, 0.0)
         self._charge(name, vehicle, leg)

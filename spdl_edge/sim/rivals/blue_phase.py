@@ -4,7 +4,7 @@ Each barrier serves human drivers only. A blue phase follows it, in which all CA
 The CAVs are point queues, as in the paper, or else vehicles in SUMO.
 """
 
-from typing import Any, Self
+from typing import Any
 
 from spdl_edge.control.events import QueueReport
 from spdl_edge.control.traffic.demand import Demand
@@ -29,12 +29,6 @@ class BluePhase:
         self._cavs = PointQueues(world) if world.points else Junction(world)
         self._start_s = world.now
         self._timing = self._plan(1)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
 
     def step(self) -> None:
         world, blue = self._world, self._blue

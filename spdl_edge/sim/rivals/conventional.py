@@ -10,11 +10,13 @@ from spdl_edge.sim.rivals.stages import (
     best_stages,
     main_street,
     shared_arms,
+    stage_of,
     webster_greens_s,
 )
 from spdl_edge.sim.scenario import Layout, Scenario
 from spdl_edge.sim.scene.markup import tag
-from spdl_edge.sim.scene.network import SIGNAL, Network, build
+from spdl_edge.sim.scene.network import Network, build
+from spdl_edge.sim.scene.plan import SIGNAL
 from spdl_edge.site import Site
 from spdl_edge.site.rings import RINGS
 
@@ -63,7 +65,7 @@ def program_for(site: Site, scenario: Scenario, layout: Layout) -> tuple[list[st
 def _fixed(network: Network, stages: list[Stage]) -> str:
     phases = []
     for stage, green_s in zip(stages, webster_greens_s(stages), strict=True):
-        phases.append(tag("phase", duration=green_s, state=_lamps(network, stage.phases)))
+        phases.append(tag("phase", duration=green_s, state=network.lamps(stage.phases)))
         phases += _clearance(network, stage)
     return _logic("static", phases, {})
 
@@ -114,10 +116,7 @@ def _delay_based(network: Network, stages: list[Stage]) -> str:
 
 def _dual_ring(site: Site, network: Network, presence_m: float) -> str:
     """Left turns lead. A ring with no phase on one side of the barrier repeats the other's."""
-    stages = {
-        n: Stage((n,), p.min_green_s, p.max_green_s, p.yellow_s, p.red_clear_s, ())
-        for n, p in site.phases.items()
-    }
+    stages = {n: stage_of(site, (n,)) for n in site.phases}
     sides = []
     for rings in RINGS.values():
         one, two = ([phase for phase in ring if phase in stages] for ring in rings)
@@ -167,22 +166,18 @@ def _nema(
 
 def _green(network: Network, stage: Stage, **more: object) -> str:
     limits = {"minDur": stage.min_green_s, "maxDur": stage.max_green_s}
-    state = _lamps(network, stage.phases)
+    state = network.lamps(stage.phases)
     return tag("phase", duration=stage.min_green_s, state=state, **limits, **more)
 
 
 def _clearance(network: Network, stage: Stage, **at_end: object) -> list[str]:
-    yellow = _lamps(network, stage.phases, "y")
+    yellow = network.lamps((), stage.phases)
     if not stage.red_clear_s:
         return [tag("phase", duration=stage.yellow_s, state=yellow, **at_end)]
     return [
         tag("phase", duration=stage.yellow_s, state=yellow),
-        tag("phase", duration=stage.red_clear_s, state=_lamps(network, ()), **at_end),
+        tag("phase", duration=stage.red_clear_s, state=network.lamps(()), **at_end),
     ]
-
-
-def _lamps(network: Network, phases: Collection[int], colour: str = "G") -> str:
-    return network.lamps(phases) if colour == "G" else network.lamps((), phases)
 
 
 def _logic(kind: str, phases: list[str], settings: Mapping[str, object]) -> str:

@@ -1,6 +1,7 @@
 """An engineer's timing sheet: which phases run together, and Webster's greens for them."""
 
 import math
+from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
@@ -39,6 +40,19 @@ class Stage(NamedTuple):
             if self.groups
             else 0.0
         )
+
+
+def stage_of(site: Site, phases: tuple[int, ...], groups: Iterable[LaneGroup] = ()) -> Stage:
+    """With those of the groups that it lets flow."""
+    limits = [site.phases[phase] for phase in phases]
+    return Stage(
+        phases,
+        max(limit.min_green_s for limit in limits),
+        min(limit.max_green_s for limit in limits),
+        max(limit.yellow_s for limit in limits),
+        max(limit.red_clear_s for limit in limits),
+        tuple(group for group in groups if group.phases.issubset(phases)),
+    )
 
 
 def one_arm_at_a_time(site: Site, scenario: Scenario, layout: Layout) -> list[Stage]:
@@ -152,19 +166,7 @@ def _stages(
             else _dedicated_groups(site, scenario, name)
         )
     ]
-    stages = []
-    for phases in order:
-        limits = [site.phases[phase] for phase in phases]
-        stages.append(
-            Stage(
-                phases,
-                max(limit.min_green_s for limit in limits),
-                min(limit.max_green_s for limit in limits),
-                max(limit.yellow_s for limit in limits),
-                max(limit.red_clear_s for limit in limits),
-                tuple(group for group in groups if group.phases.issubset(phases)),
-            )
-        )
+    stages = [stage_of(site, phases, groups) for phases in order]
     # A turn that yields may need a stage whose own lanes are empty.
     return [stage for stage in stages if stage.flow_ratio > 0 or layout == "site"] or stages
 

@@ -11,7 +11,8 @@ from xml.etree import ElementTree
 import libsumo
 
 from spdl_edge.sim.scenario import Detail, Layout, Result, Run, Scenario, Tally, Track, Trip
-from spdl_edge.sim.scene.network import SIGNAL, Network
+from spdl_edge.sim.scene.network import Network
+from spdl_edge.sim.scene.plan import SIGNAL
 from spdl_edge.sim.scene.queues import Queues
 from spdl_edge.sim.scene.roads import in_words
 from spdl_edge.sim.scene.vehicles import entry_s
@@ -108,11 +109,7 @@ class Measures:
             self._unstopped_at_line.discard(trip.id)
 
     def run(
-        self,
-        layout: Layout,
-        end_s: float,
-        ped_wait_s: float | None = None,
-        ped_waits_s: Sequence[float] = (),
+        self, layout: Layout, end_s: float, ped_wait_s: float | None, ped_waits_s: Sequence[float]
     ) -> Run:
         """Once SUMO has closed its files."""
         scenario = self._scenario

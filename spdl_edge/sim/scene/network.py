@@ -14,12 +14,9 @@ import sumo
 from spdl_edge.errors import InputError
 from spdl_edge.sim.scenario import Layout
 from spdl_edge.sim.scene.markup import tag
-from spdl_edge.sim.scene.plan import CAV_CLASS as CAV_CLASS
-from spdl_edge.sim.scene.plan import HUMAN_CLASS as HUMAN_CLASS
-from spdl_edge.sim.scene.plan import SIGNAL as SIGNAL
-from spdl_edge.sim.scene.plan import Plan
+from spdl_edge.sim.scene.plan import SIGNAL, Plan
 from spdl_edge.sim.scene.roads import as_built
-from spdl_edge.site.lanes import Stretch, site_lanes
+from spdl_edge.site.lanes import Stretch
 from spdl_edge.site.movements import Turn
 from spdl_edge.site.rings import conflict
 from spdl_edge.site.schema import Movement, Site
@@ -42,7 +39,6 @@ class Network(NamedTuple):
     xml: str
     links: tuple[Link, ...]  # in the order of the traffic light's state
     routes: dict[tuple[str, Movement], tuple[str, ...]]
-    human_lanes: dict[int, tuple[str, ...]]  # by phase, from end to end
     lane_m: float  # the length of the shortest lanes that end at the stop line
     buffer_lanes: dict[tuple[str, Movement], int]  # where CAVs enter, if SUMO may not choose
     road: Site  # as it is built
@@ -92,19 +88,9 @@ def build(site: Site, layout: Layout, shared: Collection[str] = ()) -> Network:
                 stretches[name, strip.number] = (*stretches.get((name, strip.number), ()), stretch)
                 if strip.cav and part is parts[-1] and layout != "dedicated":
                     entries |= {(name, movement): index for movement in strip.movements}
-    lanes = [lane for lane in site_lanes(road) if not lane.cav]
-    human_lanes = {
-        phase: tuple(
-            stretch.lane
-            for lane in lanes
-            if phase in lane.own_phases
-            for stretch in stretches[lane.arm, lane.number]
-        )
-        for phase in road.phases
-    }
     lane_m = min(parts[0].length_m for parts in plan.sections.values())
     links = _links(road, plan, xml)
-    return Network(xml, links, routes, human_lanes, lane_m, entries, road, stretches)
+    return Network(xml, links, routes, lane_m, entries, road, stretches)
 
 
 def _links(road: Site, plan: Plan, xml: str) -> tuple[Link, ...]:

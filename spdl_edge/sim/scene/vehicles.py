@@ -5,7 +5,8 @@ import math
 from spdl_edge.sim.checks import STEPS_S
 from spdl_edge.sim.scenario import Trip
 from spdl_edge.sim.scene.markup import tag
-from spdl_edge.sim.scene.network import CAV_CLASS, HUMAN_CLASS, Network
+from spdl_edge.sim.scene.network import Network
+from spdl_edge.sim.scene.plan import CAV_CLASS, HUMAN_CLASS
 from spdl_edge.site import Site
 
 LENGTH_M = 5.0

@@ -16,8 +16,9 @@ from spdl_edge.sim.scene.crossroads import Crossroads
 from spdl_edge.sim.scene.detectors import Detectors
 from spdl_edge.sim.scene.markup import tag
 from spdl_edge.sim.scene.measure import Measures
-from spdl_edge.sim.scene.network import SIGNAL, lamp
+from spdl_edge.sim.scene.network import lamp
 from spdl_edge.sim.scene.pedestrians import Pedestrians
+from spdl_edge.sim.scene.plan import SIGNAL
 from spdl_edge.site import Site
 from spdl_edge.site.lanes import Stretch
 

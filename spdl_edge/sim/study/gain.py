@@ -3,7 +3,13 @@
 from msgspec.structs import replace
 
 from spdl_edge.errors import InputError
-from spdl_edge.sim.rivals.stages import LaneGroup, Stage, one_arm_at_a_time, webster_greens_s
+from spdl_edge.sim.rivals.stages import (
+    LaneGroup,
+    Stage,
+    one_arm_at_a_time,
+    stage_of,
+    webster_greens_s,
+)
 from spdl_edge.sim.scenario import CONVENTIONAL, Scenario
 from spdl_edge.sim.scene.demand import mean_vph
 from spdl_edge.site import Site
@@ -55,14 +61,7 @@ def _by_movement(site: Site, scenario: Scenario) -> list[Stage]:
                     LaneGroup(frozenset({n}), flow_vph * share, 3600 / site.cav.headway_s),
                 )
     return [
-        Stage(
-            (a, b),
-            max(site.phases[n].min_green_s for n in (a, b)),
-            min(site.phases[n].max_green_s for n in (a, b)),
-            max(site.phases[n].yellow_s for n in (a, b)),
-            max(site.phases[n].red_clear_s for n in (a, b)),
-            groups[a] + groups[b],
-        )
+        stage_of(site, (a, b), groups[a] + groups[b])
         for rings in RINGS.values()
         for a, b in zip(*rings, strict=True)
     ]

@@ -9,9 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from spdl_edge.cli import groups
-from spdl_edge.cli.groups import option
-from spdl_edge.cli.options import JsonOption, protect_inputs
+from spdl_edge.cli.groups import option, with_groups
+from spdl_edge.cli.options import (
+    RUNNING,
+    ClusterOption,
+    CountOptions,
+    JobsOption,
+    JsonOption,
+    check_page,
+)
 from spdl_edge.errors import InputError
 from spdl_edge.text import printable
 
@@ -23,7 +29,7 @@ _FOLDER_BUDGET_S = 60.0
 _INTERRUPTED = 130
 
 
-@groups.with_groups
+@with_groups
 def compare(
     site_path: Annotated[Path, option(None, "--site", "FILE", "A site file, or a folder to rank.")],
     out: Annotated[Path, option(None, "--out", "PAGE", "The page.")] = Path("compare.html"),
@@ -54,13 +60,13 @@ def compare(
         int | None,
         option(_EFFORT, "--seeds", "N", "Default: 3 to 10, to fit the budget.", min=1, max=100),
     ] = None,
-    jobs: groups.JobsOption = None,
-    cluster: groups.ClusterOption = None,
+    jobs: JobsOption = None,
+    cluster: ClusterOption = None,
     cache: Annotated[
-        Path | None, option(groups.RUNNING, "--cache", "DIR", "Keep finished runs here, to resume.")
+        Path | None, option(RUNNING, "--cache", "DIR", "Keep finished runs here, to resume.")
     ] = None,
     *,
-    count: groups.CountOptions,
+    count: CountOptions,
 ) -> None:
     """Would it help here? Simulate it beside the existing timing and tuned actuated control."""
     from spdl_edge.importers.counts import read_counts
@@ -77,7 +83,7 @@ def compare(
     paths = sorted(site_path.glob("*.toml")) if many else [site_path]
     if not paths:
         raise InputError(f"{site_path}: holds no site file (*.toml)")
-    _check_out(out, [*paths, *([counts] if counts else [])])
+    check_page(out, [*paths, *([counts] if counts else [])])
     if budget_s is None:
         budget_s = _FOLDER_BUDGET_S if many else Asked().budget_s
     listed = None if shares is None else parse_shares(shares)
@@ -146,15 +152,6 @@ def _deliver(
     except OSError as error:
         raise InputError(f"{out}: cannot be written: {error.strerror}") from error
     _say(f"Wrote {out}")
-
-
-def _check_out(out: Path, inputs: list[Path]) -> None:
-    """Before minutes are spent."""
-    if out.is_dir():
-        raise InputError(f"--out {out} is a folder; name the page, such as compare.html")
-    protect_inputs(out, inputs)
-    if not out.parent.is_dir():
-        raise InputError(f"--out {out}: there is no folder {out.parent}")
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """The demo's broker, daemon, feeder and display, on one event loop."""
 
 import asyncio
-import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack, contextmanager
@@ -33,9 +32,7 @@ FRAME_S = 0.1
 START_S = 30.0
 
 
-async def run_demo(
-    speed: float, http: Address, duration_s: float = math.inf, name: str = "demo"
-) -> bool:
+async def run_demo(speed: float, http: Address, duration_s: float, name: str) -> bool:
     """Show the demo and its summary. True if the audit of its commands is clean."""
     site = load_site(DATA / f"{name}.toml")
     summary = Summary(site, remote=True)

@@ -1,19 +1,13 @@
-"""A command's options under headings in --help, and the options that the simulations share."""
+"""A command's options under headings in --help."""
 
 import functools
 import inspect
 from collections.abc import Callable
 from inspect import Parameter
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Any
 
 import typer
 from typer.core import TyperCommand
-
-from spdl_edge.errors import InputError
-
-if TYPE_CHECKING:
-    from spdl_edge.importers.counts import Choice
 
 
 class Grouped(TyperCommand):
@@ -54,44 +48,3 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     gathering.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     gathering.__annotations__ = {p.name: p.annotation for p in flat}
     return gathering
-
-
-_COUNT = "A turning-movement count"
-
-
-class CountOptions(NamedTuple):
-    counts: Annotated[Path | None, option(_COUNT, "--counts", "FILE", "As CSV or a workbook.")] = (
-        None
-    )
-    intersection: Annotated[
-        str | None, option(_COUNT, "--intersection", "ID", "Which of its intersections.")
-    ] = None
-    date: Annotated[str | None, option(_COUNT, "--date", "DATE", "Which of its days.")] = None
-    start: Annotated[str | None, option(_COUNT, "--from", "HH:MM", "Where measuring starts.")] = (
-        None
-    )
-    end: Annotated[str | None, option(_COUNT, "--to", "HH:MM", "Where it ends.")] = None
-    sheet: Annotated[str | None, option(_COUNT, "--sheet", "NAME", "Which of its sheets.")] = None
-    period: Annotated[
-        str | None, option(_COUNT, "--period", "NAME", "Which of its peak hours.")
-    ] = None
-
-    def choice(self) -> "Choice":
-        """Raises InputError if there is no count to choose from."""
-        from spdl_edge.importers.counts import Choice
-
-        choice = Choice(self.intersection, self.date, self.start, self.end, self.sheet, self.period)
-        if not self.counts and choice != Choice():
-            raise InputError(
-                "--intersection, --date, --from, --to and --sheet are for --counts, as is --period"
-            )
-        return choice
-
-
-RUNNING = "Where it runs"
-JobsOption = Annotated[
-    int | None, option(RUNNING, "--jobs", "N", "Runs at once. Default: one a core.", min=1)
-]
-ClusterOption = Annotated[
-    str | None, option(RUNNING, "--cluster", "ADDRESS", "A Dask scheduler, as tcp://HOST:8786.")
-]

@@ -75,7 +75,10 @@ def replay(
     from spdl_edge.station import Output
     from spdl_edge.wire.native import Publish
 
-    _check_options((trace, site_file), out, broker, speed)
+    if speed is not None and broker is None:
+        raise InputError("--speed paces a daemon, so it needs --broker")
+    if speed is not None and not 0 < speed < math.inf:
+        raise InputError("--speed must be above 0; leave it out to go as fast as the daemon can")
     if timing and broker:
         raise InputError("--timing cannot change a daemon's timing; set it in its site file")
     site, log = with_timing(load_site(site_file), timing), None
@@ -84,14 +87,15 @@ def replay(
         if broker and (detectors or not site.detectors):
             raise InputError("a daemon knows only its site file's [[detectors]]; list them there")
         site = log.equip(site, detectors)
-        _check_options(log.tables, out, broker, speed)
     elif detectors or time_zone or device_id is not None:
         raise InputError(
             f"--detectors, --device-id and --time-zone are for an event log, and {trace} is none"
         )
     require_solvable(site, site_file)
-    if journal := find_journal(trace):
-        _check_options(tuple(journal.files), out, broker, speed)
+    journal = find_journal(trace)
+    if out:
+        read_too = log.tables if log else journal.files if journal else ()
+        protect_inputs(out, (trace, site_file, *read_too))
     followed = None
     summary = Summary(site, remote=broker is not None)
     began_s = time.monotonic()
@@ -147,14 +151,3 @@ def replay(
     print(summary.render([*rows, *(log.rows() if log else ())]))
     if summary.audit.violations or (followed and followed.differences):
         raise typer.Exit(1)
-
-
-def _check_options(
-    sources: tuple[Path, ...], out: Path | None, broker: str | None, speed: float | None
-) -> None:
-    if speed is not None and broker is None:
-        raise InputError("--speed paces a daemon, so it needs --broker")
-    if speed is not None and not 0 < speed < math.inf:
-        raise InputError("--speed must be above 0; leave it out to go as fast as the daemon can")
-    if out:
-        protect_inputs(out, sources)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from spdl_edge.cli.options import SiteOption, protect_inputs
+from spdl_edge.cli.options import SiteOption, check_page
 from spdl_edge.errors import InputError
 
 
@@ -31,7 +31,7 @@ def report(
     site = load_site(site_file)
     traces = [trace, other] if other else [trace]
     journals = [file for path in traces if (found := find_journal(path)) for file in found.files]
-    _check_out(out, [site_file, *traces, *journals])
+    check_page(out, [site_file, *traces, *journals])
     wanted, first = Sample(), None
     alike = other is not None and other.name == trace.name
     scans = [
@@ -63,15 +63,3 @@ def report(
     if other:
         print(f"First difference at t = {first['t']:.3f}" if first else "The commands are the same")
     print(f"Wrote {out}")
-
-
-def _check_out(out: Path, sources: list[Path]) -> None:
-    protect_inputs(out, sources)
-    try:
-        if out.is_dir() or not out.parent.is_dir():
-            raise InputError(f"--out {out}: name a file in a directory that exists")
-        # `report A --out B`, where `report A B` was meant, must not cost B.
-        if out.is_file() and out.stat().st_size and out.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"--out {out}: exists and is not an .html file; give it another name")
-    except OSError as error:
-        raise InputError(f"--out {out}: {error.strerror}") from error

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from spdl_edge.cli.groups import CountOptions, option, with_groups
-from spdl_edge.cli.options import AccessOptions, JsonOption, protect_inputs
+from spdl_edge.cli.groups import option, with_groups
+from spdl_edge.cli.options import AccessOptions, CountOptions, JsonOption, protect_inputs
 from spdl_edge.cli.simulate_options import (
     DemandOptions,
     FlawOptions,

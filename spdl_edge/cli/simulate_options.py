@@ -82,7 +82,8 @@ class SensingOptions(NamedTuple):
         Literal["stop-bar", "advance", "cameras"],
         typer.Option(
             rich_help_panel=_SENSING,
-            help="Stop-bar detectors alone, advance ones too, or cameras as well.",
+            help="Stop-bar detectors alone, advance ones too, or cameras as well. "
+            "With --sumo the default is advance.",
         ),
     ] = "cameras"
     missed: Annotated[
@@ -127,7 +128,7 @@ class SumoOptions(NamedTuple):
     ] = None
     keep: Annotated[
         Path | None,
-        option(_SUMO, "--keep", "DIR", "Leave tripinfo.xml, signals.xml and report.html here."),
+        option(_SUMO, "--keep", "DIR", "Leave tripinfo.xml and signals.xml here."),
     ] = None
     report: Annotated[
         Path | None,
@@ -135,12 +136,6 @@ class SumoOptions(NamedTuple):
     ] = None
     gui: Annotated[
         bool, typer.Option("--gui", rich_help_panel=_SUMO, help="Show it in sumo-gui.")
-    ] = False
-    no_neighbours: Annotated[
-        bool,
-        typer.Option(
-            "--no-neighbours", rich_help_panel=_SUMO, help="No signal of it hears another."
-        ),
     ] = False
     sumo_options: Annotated[
         list[str] | None,

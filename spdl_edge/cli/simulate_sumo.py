@@ -3,21 +3,19 @@
 import math
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 import typer
 
-from spdl_edge.cli.options import AccessOptions
+from spdl_edge.cli.options import AccessOptions, check_page
 from spdl_edge.errors import InputError
 from spdl_edge.text import printable
 
-if TYPE_CHECKING:
-    from spdl_edge.sim.corridor.result import CorridorResult
-
 # Parameters of `simulate`: those that only a scenario takes, and those that it takes too.
-_OWN = {"sumo", "sites", "keep", "report", "gui", "no_neighbours", "sumo_options"}
+_OWN = {"sumo", "sites", "keep", "report", "gui", "sumo_options"}
 _SHARED = {"controller", "seed", "as_json", "out", "broker", "cav_share", "duration_s", "sensing"}
+_PATHS = {"sumo", "sites", "keep", "report", "out"}
 
 
 def given_options(context: typer.Context) -> dict[str, Any]:
@@ -43,16 +41,16 @@ def given_options(context: typer.Context) -> dict[str, Any]:
 
 
 def simulate_sumo(given: dict[str, Any], access: AccessOptions) -> None:
+    from spdl_edge.cli.simulate_view import render_corridor
     from spdl_edge.sim.checks import require_sumo
     from spdl_edge.sim.corridor.result import CONTROLLERS, Trial
 
-    paths = {name: Path(given[name]) for name in _paths(given)}
+    paths = {name: Path(given[name]) for name in given.keys() & _PATHS}
     same = ("controller", "seed", "cav_share", "duration_s", "sensing")
     trial = Trial(
         paths["sumo"],
         sites=paths.get("sites"),
         sumo_options=tuple(given.get("sumo_options") or ()),
-        neighbours="no_neighbours" not in given,
         **{name: given[name] for name in same if name in given},
     )
     if trial.controller not in CONTROLLERS:
@@ -63,10 +61,8 @@ def simulate_sumo(given: dict[str, Any], access: AccessOptions) -> None:
         raise InputError(f"--duration must be 1 s or more, not {trial.duration_s:g}")
     if trial.controller != "spdl" and given.keys() & {"out", "broker"}:
         raise InputError(f"{trial.controller} uses no messages, so --out and --broker are for spdl")
-    if "broker" in given and (not trial.neighbours or trial.sensing == "stop-bar"):
-        raise InputError(
-            "daemons go by their own site files: take neighbours or detectors out there"
-        )
+    if "broker" in given and trial.sensing == "stop-bar":
+        raise InputError("daemons go by their own site files: take detectors out there")
     broker = access.broker(given["broker"]) if "broker" in given else None
     require_sumo()
     from spdl_edge.sim.corridor.run import Corridor
@@ -76,6 +72,8 @@ def simulate_sumo(given: dict[str, Any], access: AccessOptions) -> None:
     try:
         for folder in filter(None, (keep, paths.get("out"), page and page.parent)):
             folder.mkdir(parents=True, exist_ok=True)
+        if page:
+            check_page(page, [trial.config], "--report")
         run = corridor.run(keep=keep, traces=paths.get("out"), gui="gui" in given, draw=bool(page))
         if page and run.picture:
             from spdl_edge.view.corridor import corridor_page
@@ -84,55 +82,9 @@ def simulate_sumo(given: dict[str, Any], access: AccessOptions) -> None:
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from error
     if "as_json" not in given:
-        print(render(run.result))
+        print(render_corridor(run.result))
         return
     print(msgspec.json.encode(run.result).decode())
     for signal in run.result.signals:
         if signal.note:
             print(f"{printable(signal.signal)}: {signal.note}", file=sys.stderr)
-
-
-def _paths(given: dict[str, Any]) -> set[str]:
-    return given.keys() & {"sumo", "sites", "keep", "report", "out"}
-
-
-def render(r: "CorridorResult") -> str:
-    def figure(value: float | None, form: str = "{:.1f} s") -> str:
-        return "none" if value is None else form.format(value)
-
-    by_kind = f" (human-driven {figure(r.hv_delay_s)}, CAVs {figure(r.cav_delay_s)})"
-    rows = [
-        ("Signals", f"{len(r.signals)}, from {r.begin_s:,g} to {r.end_s:,g} s, seed {r.seed}"),
-        ("Vehicles", f"{r.vehicles:,}, of which {r.cavs:,} CAVs and {r.unfinished:,} unfinished"),
-        ("Mean delay", figure(r.delay_s) + by_kind * bool(r.cavs)),
-        ("  99th percentile", f"{figure(r.p99_delay_s)}, and at worst {figure(r.worst_delay_s)}"),
-        ("Stops a vehicle", figure(r.stops, "{:.2f}")),
-        *(
-            ("Main street", f"{s.direction}: {figure(s.travel_s)} end to end, {s.vehicles:,} trips")
-            for s in r.streets
-            if s.main
-        ),
-        ("Collisions", f"{r.collisions:,}"),
-        ("Red crossings", f"{r.red_crossings:,}"),
-    ]
-    if r.audit_violations is not None:
-        rows.append(("Audit violations", f"{r.audit_violations:,}"))
-    for signal in r.signals:
-        rows += (
-            (printable(signal.signal, 60), text)
-            for text in (signal.note, *signal.violations)
-            if text
-        )
-    width = max([6, *(len(printable(arm.signal, 40)) for arm in r.arms)])
-    return "\n".join(
-        [
-            f"{r.controller} on {printable(r.scenario)} (ran in {r.wall_s:.1f} s)",
-            *(f"  {name:<18} {text}" for name, text in rows),
-            f"\n  {'Signal':<{width}}  Direction    Vehicles  Delay, s  Stops  Travel, s  On green",
-            *(
-                f"  {printable(a.signal, 40):<{width}}  {a.arm:<12} {a.vehicles:>8,} "
-                f"{a.delay_s:>9.1f} {a.stops:>6.2f} {a.travel_s:>10.1f} {a.on_green:>9.0%}"
-                for a in r.arms
-            ),
-        ]
-    )

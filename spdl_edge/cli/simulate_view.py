@@ -1,7 +1,9 @@
 """A simulation's result, for people."""
 
+from spdl_edge.sim.corridor.result import CorridorResult
 from spdl_edge.sim.scenario import Layout, Result, Scenario
 from spdl_edge.site import Site
+from spdl_edge.text import printable
 
 _LAYOUTS: dict[Layout, str] = {
     "buffered": "a CAV lane with a buffer zone",
@@ -56,10 +58,53 @@ def render(site: Site, scenario: Scenario, result: Result, source: str | None = 
     return "\n".join([title, *(f"  {name:<18} {text}" for name, text in rows.items())])
 
 
-def _figure(value: float | None, form: str) -> str:
+def render_corridor(r: CorridorResult) -> str:
+    delays = _delays(r.delay_s, r.hv_delay_s, r.cav_delay_s) if r.cavs else _figure(r.delay_s)
+    tail = f"{_figure(r.p99_delay_s)}, and at worst {_figure(r.worst_delay_s)}"
+    rows = [
+        ("Signals", f"{len(r.signals)}, from {r.begin_s:,g} to {r.end_s:,g} s, seed {r.seed}"),
+        ("Vehicles", f"{r.vehicles:,}, of which {r.cavs:,} CAVs and {r.unfinished:,} unfinished"),
+        ("Mean delay", delays),
+        ("  99th percentile", tail),
+        ("Stops a vehicle", _figure(r.stops, "{:.2f}")),
+        *(
+            (
+                "Main street",
+                f"{s.direction}: {_figure(s.travel_s)} end to end, {s.vehicles:,} trips",
+            )
+            for s in r.streets
+            if s.main
+        ),
+        ("Collisions", f"{r.collisions:,}"),
+        ("Red crossings", f"{r.red_crossings:,}"),
+    ]
+    if r.audit_violations is not None:
+        rows.append(("Audit violations", f"{r.audit_violations:,}"))
+    for signal in r.signals:
+        rows += (
+            (printable(signal.signal, 60), text)
+            for text in (signal.note, *signal.violations)
+            if text
+        )
+    width = max([6, *(len(printable(arm.signal, 40)) for arm in r.arms)])
+    return "\n".join(
+        [
+            f"{r.controller} on {printable(r.scenario)} (ran in {r.wall_s:.1f} s)",
+            *(f"  {name:<18} {text}" for name, text in rows),
+            f"\n  {'Signal':<{width}}  Direction    Vehicles  Delay, s  Stops  Travel, s  On green",
+            *(
+                f"  {printable(a.signal, 40):<{width}}  {a.arm:<12} {a.vehicles:>8,} "
+                f"{a.delay_s:>9.1f} {a.stops:>6.2f} {a.travel_s:>10.1f} {a.on_green:>9.0%}"
+                for a in r.arms
+            ),
+        ]
+    )
+
+
+def _figure(value: float | None, form: str = "{:.1f} s") -> str:
     return "none" if value is None else form.format(value)
 
 
 def _delays(*delays_s: float | None) -> str:
-    every, human, cav = (_figure(d, "{:.1f} s") for d in delays_s)
+    every, human, cav = map(_figure, delays_s)
     return f"{every} (human-driven {human}, CAVs {cav})"

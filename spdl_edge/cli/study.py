@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spdl_edge.cli.groups import ClusterOption, JobsOption
+from spdl_edge.cli.options import ClusterOption, JobsOption
 from spdl_edge.errors import InputError
 from spdl_edge.text import printable
 

@@ -168,6 +168,16 @@ def test_options_that_do_not_go_together_are_refused(cli, words, said):
     assert (code, said in err) == (2, True)
 
 
+def test_the_report_overwrites_no_part_of_the_scenario(tmp_path, cli):
+    config = arterial(tmp_path, 1)
+    network = config.parent / "net.xml"
+    for path, said in (config, "--report would overwrite"), (network, "not an .html file"):
+        before = path.read_bytes()
+        code, _, err = cli("simulate", "--sumo", config, "--report", path)
+        assert code == 2 and said in err
+        assert path.read_bytes() == before
+
+
 def test_a_route_that_sumo_refuses_midway_is_a_clear_error(tmp_path, cli):
     config = arterial(tmp_path, 1, end_s=60)
     add(config, '<vehicle id="lost" depart="30"><route edges="J1J0 J1J2"/></vehicle>')

@@ -169,6 +169,8 @@ def test_from_a_count_to_the_page_and_again_from_the_cache(tmp_path):
 def test_what_cannot_be_compared_is_said_before_any_run(tmp_path):
     site = shutil.copy(STARTER_FILE, tmp_path / "site.toml")
     refused(spdl("compare", "--site", site, "--out", site), "would overwrite")
+    other = shutil.copy(STARTER_FILE, tmp_path / "other.txt")
+    refused(spdl("compare", "--site", site, "--out", other), "not an .html file")
     site.write_text("[site]")
     result = spdl("compare", "--site", tmp_path, "--out", tmp_path / "page.html")
     refused(result, "no site could be compared")

@@ -7,13 +7,13 @@ from msgspec.structs import asdict
 
 from spdl_edge.errors import InputError
 from spdl_edge.importers.drafts import Draft, Keys, LayoutError, Sketch, write
+from spdl_edge.importers.numbering import CUSTOMARY
 from spdl_edge.site import Arm, rings
 from spdl_edge.site.ground import HEADINGS_DEG
 from spdl_edge.site.programming import PhaseSettings, Settings
 from spdl_edge.site.schema import Cabinet, Existing, Lane
 from spdl_edge.site.tables import Reader
 
-_ARMS = {2: "eastbound", 6: "westbound", 8: "northbound", 4: "southbound"}  # as is customary
 _THROUGH_VPH, _LEFT_VPH = 300.0, 60.0
 
 
@@ -103,7 +103,7 @@ def _rank(phase: PhaseSettings) -> tuple[bool, float]:
 
 
 def _arms(numbers: dict[int, int]) -> Iterator[tuple[str, Arm]]:
-    for through, name in _ARMS.items():
+    for through, name in CUSTOMARY.items():
         left = rings.LEFT_BESIDE[through]
         lanes, volumes_vph = [], {}
         if left in numbers:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from spdl_edge.importers.drafts import LayoutError
 from spdl_edge.site import rings
+from spdl_edge.site.ground import HEADINGS_DEG
 from spdl_edge.site.movements import OPPOSED_WITHIN_DEG, angle_between
 
-_CUSTOMARY_DEG = {2: 90, 4: 180, 6: 270, 8: 0}
+CUSTOMARY = {2: "eastbound", 6: "westbound", 8: "northbound", 4: "southbound"}
 
 
 class Approach(NamedTuple):
@@ -113,6 +114,6 @@ def _merit(arms: Sequence[Approach], numbers: dict[str, Numbers]) -> tuple[int, 
         left, through = numbers[arm.name]
         agreed += nema * (2 * (through == arm.main) + (left == arm.arrow))
         main_vph += arm.flow_vph * (rings.BARRIER_OF[through or left or 1] == 1)
-        if through in _CUSTOMARY_DEG:
-            off_deg += angle_between(arm.heading_deg + 1, _CUSTOMARY_DEG[through])
+        if through in CUSTOMARY:
+            off_deg += angle_between(arm.heading_deg + 1, HEADINGS_DEG[CUSTOMARY[through]])
     return agreed, main_vph, -off_deg

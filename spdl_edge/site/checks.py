@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator
 
 from spdl_edge.site import coordination, existing, layout_checks, rings
-from spdl_edge.site.ground import offset_m
+from spdl_edge.site.ground import approach_deg, offset_m
 from spdl_edge.site.movements import angle_between
 from spdl_edge.site.schema import Arm, Lane, Position, Site
 
 # A lane starts this near its arm's stop line, and leaves it this near to straight back.
 LANE_START_M = 40
 LANE_ALONG_DEG = 60
-_LANE_HEADING_OVER_M = 20
 
 
 def problems(site: Site) -> list[str]:
@@ -46,14 +45,12 @@ def _centre_line(arm: Arm, lane: Lane) -> str | None:
     for index, point in enumerate(points):
         if point in points[:index]:
             return f"{list(lane.points[index])} is repeated"
-    first = points[0]
-    if (away_m := math.hypot(*first)) > LANE_START_M:
+    if (away_m := math.hypot(*points[0])) > LANE_START_M:
         return (
             f"the first is {away_m:.0f} m from the arm's stop_line, and the limit is "
             f"{LANE_START_M}; list them as [lat, lon], from the stop line back"
         )
-    back = next((p for p in points if math.dist(p, first) >= _LANE_HEADING_OVER_M), points[-1])
-    heading_deg = math.degrees(math.atan2(first[0] - back[0], first[1] - back[1])) % 360
+    heading_deg = approach_deg(points)
     if angle_between(heading_deg, arm.heading_deg) > LANE_ALONG_DEG:
         return (
             f"traffic on them heads {heading_deg:.0f} degrees, but the arm's heading_deg is "

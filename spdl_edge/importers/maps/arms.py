@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from itertools import permutations
 from typing import NamedTuple
 
 from spdl_edge.control.vehicles.road import Point
 from spdl_edge.importers.maps.intersection import MapError
-from spdl_edge.importers.maps.lanes import Approach, middle, named, rightward_m
+from spdl_edge.importers.maps.lanes import Approach, middle, named
 from spdl_edge.site.checks import LANE_ALONG_DEG, LANE_START_M
-from spdl_edge.site.ground import HEADINGS_DEG
+from spdl_edge.site.ground import HEADINGS_DEG, compass_names, rightward_m
 from spdl_edge.site.movements import angle_between
 from spdl_edge.site.schema import Movement
 
@@ -52,13 +51,7 @@ def gather(approaches: Sequence[Approach], notes: list[str]) -> list[MapArm]:
             why = "turning only right" if _right_only(bundle[0]) else "unconnected"
             notes.append(f"Left out, as {why} and beside no arm: {named(a.lane for a in bundle)}.")
     arms.sort(key=lambda arm: arm.heading_deg)
-    names = min(
-        permutations(HEADINGS_DEG, len(arms)),
-        key=lambda names: sum(
-            angle_between(HEADINGS_DEG[name], arm.heading_deg) ** 2
-            for name, arm in zip(names, arms, strict=True)
-        ),
-    )
+    names = compass_names([arm.heading_deg for arm in arms])
     return [
         arm._replace(name=name, lanes=_left_to_right(arm))
         for name, arm in zip(names, arms, strict=True)

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from spdl_edge.importers.drafts import Keys
 from spdl_edge.importers.maps.arms import MapArm
 from spdl_edge.importers.maps.intersection import MapLane
-from spdl_edge.importers.maps.lanes import middle, named, rightward_m
+from spdl_edge.importers.maps.lanes import middle, named
+from spdl_edge.site.ground import rightward_m
 from spdl_edge.site.movements import angle_between
 
 _ALONG_DEG = 40

@@ -10,11 +10,11 @@ from msgspec.structs import replace
 
 from spdl_edge.control.vehicles.road import Point
 from spdl_edge.importers.maps.intersection import Connection, Intersection, MapError, MapLane, Turn
+from spdl_edge.site.ground import approach_deg, rightward_m
 from spdl_edge.site.movements import angle_between
-from spdl_edge.site.schema import Movement
+from spdl_edge.site.schema import MOVEMENTS, Movement
 from spdl_edge.text import printable
 
-_HEADING_OVER_M = 20.0
 _SAME_POINT_M = 0.2
 _FARTHEST_M = 10_000.0
 _SAME_ROAD_DEG = 30
@@ -41,21 +41,9 @@ class Approach(NamedTuple):
         return {group for groups in self.groups.values() for group in groups}
 
 
-def heading_deg(lane: MapLane) -> float:
-    """Of travel along a lane's last stretch before its first node."""
-    first = lane.points[0]
-    back = next((p for p in lane.points if math.dist(p, first) >= _HEADING_OVER_M), lane.points[-1])
-    return math.degrees(math.atan2(first[0] - back[0], first[1] - back[1])) % 360
-
-
 def middle(points: Iterable[Point]) -> Point:
     east, north = zip(*points, strict=True)
     return fmean(east), fmean(north)
-
-
-def rightward_m(point: Point, toward_deg: float) -> float:
-    angle = math.radians(toward_deg)
-    return point[0] * math.cos(angle) - point[1] * math.sin(angle)
 
 
 def named(lanes: Iterable[MapLane]) -> str:
@@ -77,7 +65,9 @@ def approaches(intersection: Intersection, notes: list[str]) -> list[Approach]:
     if flagged := [lane for lane in inbound if not lane.ingress]:
         notes.append(f"Taken for approaches, though not flagged ingress: {named(flagged)}.")
     by_id = {lane.id: lane for lane in lanes}
-    return [Approach(lane, heading_deg(lane), _groups(lane, by_id, notes)) for lane in inbound]
+    return [
+        Approach(lane, approach_deg(lane.points), _groups(lane, by_id, notes)) for lane in inbound
+    ]
 
 
 def _for_vehicles(lanes: Sequence[MapLane], notes: list[str]) -> list[MapLane]:
@@ -135,11 +125,11 @@ def _inbound(lanes: Sequence[MapLane]) -> list[MapLane]:
 def _keeps_left(inbound: Sequence[MapLane], lanes: Sequence[MapLane]) -> bool:
     """Whether the exits lie mostly to the right of the approaches on the same road."""
     ids = {lane.id for lane in inbound}
-    outbound = [(lane.points[0], heading_deg(lane)) for lane in lanes if lane.id not in ids]
+    outbound = [(lane.points[0], approach_deg(lane.points)) for lane in lanes if lane.id not in ids]
     sides = [
         rightward_m(start, toward_deg) > rightward_m(lane.points[0], toward_deg)
         for lane in inbound
-        for toward_deg in [heading_deg(lane)]
+        for toward_deg in [approach_deg(lane.points)]
         for start, exit_deg in outbound
         if angle_between(toward_deg, exit_deg) < _SAME_ROAD_DEG
     ]
@@ -171,8 +161,7 @@ def _groups(
         found["through"] = [c.group for c in lane.connections if c.group]
     if (u_turn := found.get("U-turn")) is not None:
         found["left"] = found.get("left") or u_turn
-    order: tuple[Movement, ...] = ("left", "through", "right")
-    return {movement: found[movement] for movement in order if movement in found}
+    return {movement: found[movement] for movement in MOVEMENTS if movement in found}
 
 
 def _turns(
@@ -182,7 +171,7 @@ def _turns(
     but not as a turn to the wrong side."""
     if target is None:
         return connection.turns or lane.turns
-    swing_deg = (heading_deg(target) - heading_deg(lane)) % 360 - 180
+    swing_deg = (approach_deg(target.points) - approach_deg(lane.points)) % 360 - 180
     possible = [t for t, (low, high) in _SWING_DEG.items() if (swing_deg - low) % 360 <= high - low]
     possible.sort(key=lambda turn: angle_between(swing_deg, fmean(_SWING_DEG[turn])))
     if stated := [turn for turn in possible if turn in connection.turns]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from spdl_edge.importers.maps.arms import MapArm
 from spdl_edge.importers.maps.intersection import MapError
+from spdl_edge.importers.numbering import CUSTOMARY
 from spdl_edge.site import rings
 from spdl_edge.site.movements import OPPOSED_WITHIN_DEG, SIDE_WITHIN_DEG, angle_between
 from spdl_edge.site.schema import LeftTurn, Movement
@@ -14,7 +15,6 @@ from spdl_edge.site.schema import LeftTurn, Movement
 Street = tuple[MapArm, ...]  # one arm, or two that face each other
 
 _FACING = {2: 6, 6: 2, 4: 8, 8: 4}
-_CUSTOMARY = {"eastbound": 2, "southbound": 4, "westbound": 6, "northbound": 8}
 
 
 class Phasing(NamedTuple):
@@ -114,7 +114,7 @@ def _merit(arms: Sequence[MapArm], numbers: dict[str, int]) -> tuple[int, int, i
         agreed += 2 * arm.groups("left").count(rings.LEFT_BESIDE.get(through, 0))
         agreed += _main_group(arm) == through
         width += len(arm.serving("through")) * (rings.BARRIER_OF[through] == 1)
-        custom += through == _CUSTOMARY[arm.name]
+        custom += CUSTOMARY.get(through) == arm.name
     return agreed, width, custom
 
 

@@ -1,13 +1,11 @@
 """A signal's approaches in the network: lanes, bays, and the road back to the signal before."""
 
-import math
 from collections.abc import Iterator
-from itertools import permutations
 from typing import NamedTuple
 
 from spdl_edge.importers.sumo.demand import Demand
 from spdl_edge.importers.sumo.net import Connection, Lane, Net
-from spdl_edge.site.ground import HEADINGS_DEG
+from spdl_edge.site.ground import HEADINGS_DEG, approach_deg, compass_names, rightward_m
 from spdl_edge.site.lanes import Stretch
 from spdl_edge.site.movements import angle_between
 from spdl_edge.site.schema import MOVEMENTS, Movement
@@ -77,8 +75,7 @@ def approaches(net: Net, demand: Demand, signal: str) -> list[Approach]:
 def _approach(
     net: Net, demand: Demand, links: list[Connection], name: str, heading: float, lanes: list[Lane]
 ) -> Approach:
-    east, north = math.sin(math.radians(heading)), math.cos(math.radians(heading))
-    lanes = sorted(lanes, key=lambda lane: lane.points[-1][0] * north - lane.points[-1][1] * east)
+    lanes = sorted(lanes, key=lambda lane: rightward_m(lane.points[-1], heading))
     links = [link for link in links if link.lane in lanes]
     # With no way straight on, a half turn is the way that the road goes.
     ahead = next(way for way in "sLR-" if way == "-" or any(k.direction == way for k in links))
@@ -153,18 +150,12 @@ def _joints(net: Net, demand: Demand, road: list[str]) -> Iterator[Connection]:
 
 
 def _heading_deg(lane: Lane) -> float:
-    *before, end = lane.points
-    start = next((p for p in reversed(before) if math.dist(p, end) >= _HEADING_OVER_M), before[0])
-    return math.degrees(math.atan2(end[0] - start[0], end[1] - start[1])) % 360
+    return approach_deg(lane.points[::-1], _HEADING_OVER_M)
 
 
 def _names(headings: list[int]) -> list[str]:
-    def off_deg(names: tuple[str, ...]) -> float:
-        pairs = zip(names, headings, strict=True)
-        return sum(angle_between(HEADINGS_DEG[name], heading) ** 2 for name, heading in pairs)
-
     if len(headings) <= len(HEADINGS_DEG):
-        return list(min(permutations(HEADINGS_DEG, len(headings)), key=off_deg))
+        return list(compass_names(headings))
     nearest = [min(HEADINGS_DEG, key=lambda n: angle_between(HEADINGS_DEG[n], h)) for h in headings]
     return [
         f"{name}-{nearest[: at + 1].count(name)}" if nearest.count(name) > 1 else name

@@ -131,8 +131,6 @@ def _workbook(path: Path, data: bytes) -> list[list[Row]]:
         import openpyxl  # type: ignore[import-untyped,unused-ignore]
     except ImportError as error:
         raise InputError(f"{path}: xlsx needs openpyxl: pip install 'spdl-edge[sim]'") from error
-    sheets: dict[str, list[Row]] = {}
-    rows = cells = 0
     try:
         with warnings.catch_warnings(action="ignore"):
             # A formula with no saved result would look blank, so its text stands in for it.
@@ -141,22 +139,20 @@ def _workbook(path: Path, data: bytes) -> list[list[Row]]:
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=view)
                 for view in views
             ]
-            for same in zip(*(book.worksheets for book in books), strict=True):
-                for sheet in same:
-                    sheet.reset_dimensions()
-                name = same[0].title
-                for line, both in enumerate(zip(*(s.values for s in same), strict=True), 1):
-                    rows, cells = rows + 1, cells + len(both[0])
-                    if rows > MAX_ROWS or cells > MAX_CELLS:
-                        raise _too_many(path)
-                    values = (v[-1] if v[0] is None else v[0] for v in zip(*both, strict=True))
-                    if any(texts := [_text(value) for value in values]):
-                        sheets.setdefault(name, []).append(Row(name, line, texts))
+            return _gathered(path, _merged(books))
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
         raise InputError(f"{path}: not a readable xlsx file: {printable(str(error))}") from error
-    return list(sheets.values())
+
+
+def _merged(books: list[Any]) -> Iterator[tuple[str, list[Any]]]:
+    """Each row's sheet and cells, from the first view of a workbook that has a value there."""
+    for same in zip(*(book.worksheets for book in books), strict=True):
+        for sheet in same:
+            sheet.reset_dimensions()
+        for both in zip(*(sheet.values for sheet in same), strict=True):
+            yield same[0].title, [v[-1] if v[0] is None else v[0] for v in zip(*both, strict=True)]
 
 
 def _other_workbook(path: Path, data: bytes) -> list[list[Row]]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from spdl_edge.importers.maps import uper
-from spdl_edge.importers.maps.intersection import PERMANENT_GREEN
 from spdl_edge.site import Site
 from spdl_edge.site.cautions import Caution
 from spdl_edge.site.radio import map_frames
@@ -23,6 +22,6 @@ def map_cautions(site: Site) -> Iterator[Caution]:
         labels = ", ".join(dict.fromkeys(one.label for one in found)) or "none"
         yield Caution("spat.map", f"its intersection is {labels}, which [spat] does not name")
     used = {link.group for one in ours for lane in one.lanes for link in lane.connections}
-    sent = {PERMANENT_GREEN, *(group.number for group in signal_groups(site))}
+    sent = {group.number for group in signal_groups(site)}
     if missing := sorted(group for group in used - sent if group):
         yield Caution("spat.map", f"SPaT has no signal group {' or '.join(map(str, missing))}")

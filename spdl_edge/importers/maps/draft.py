@@ -10,7 +10,7 @@ from spdl_edge.errors import InputError
 from spdl_edge.importers.drafts import Draft, Keys, Sketch, write
 from spdl_edge.importers.maps import crosswalks
 from spdl_edge.importers.maps.arms import MapArm, gather
-from spdl_edge.importers.maps.intersection import PERMANENT_GREEN, Intersection, MapError, MapLane
+from spdl_edge.importers.maps.intersection import Intersection, MapError, MapLane
 from spdl_edge.importers.maps.lanes import Approach, approaches, named
 from spdl_edge.importers.maps.phasing import Phasing, assign
 from spdl_edge.site import Arm, Position, rings
@@ -198,7 +198,7 @@ def _own_groups(
     keys: Keys = {}
     for owner, groups in owners.items():
         group = min(groups, default=0)
-        if len(groups) == uses[group] == 1 and group not in (*sketch.phases, PERMANENT_GREEN):
+        if len(groups) == uses[group] == 1 and group not in sketch.phases:
             if isinstance(owner, int):
                 keys.setdefault("crosswalk_groups", {})[owner] = group
             else:

@@ -8,7 +8,6 @@ from spdl_edge.control.vehicles.road import Point
 from spdl_edge.site import Position
 
 Turn = Literal["through", "left", "right", "U-turn"]
-PERMANENT_GREEN = 255  # as a signal group
 
 
 class MapError(ValueError):

@@ -40,8 +40,7 @@ class Group(NamedTuple):
 class Program:
     """`displays` are the states in which it can dwell; `states` include those between them."""
 
-    def __init__(self, logic: Element, phases: list[Phase]) -> None:
-        self.params = {p.get("key", ""): p.get("value", "") for p in logic.findall("param")}
+    def __init__(self, phases: list[Phase]) -> None:
         self.phases = phases
         self.displays: list[str] = []
         self.states: list[str] = []
@@ -57,7 +56,8 @@ class Program:
 
 class Nema(Program):
     def __init__(self, logic: Element, phases: list[Phase]) -> None:
-        super().__init__(logic, phases)
+        super().__init__(phases)
+        self.params = {p.get("key", ""): p.get("value", "") for p in logic.findall("param")}
         self.numbered = {int(phase.keys.get("name", "")): phase for phase in phases}
         self.rings = one, two = self.listed("ring1"), self.listed("ring2")
         if not (one and two) or {*one, *two} - {0, *self.numbered}:
@@ -107,8 +107,8 @@ class Nema(Program):
 
 
 class Stages(Program):
-    def __init__(self, logic: Element, phases: list[Phase], vehicles: Collection[int]) -> None:
-        super().__init__(logic, phases)
+    def __init__(self, phases: list[Phase], vehicles: Collection[int]) -> None:
+        super().__init__(phases)
         self.states = [phase.state for phase in phases]
         self._vehicles = vehicles
         steady = [at for at in range(len(phases)) if self._is_stage(at)]
@@ -229,7 +229,7 @@ class Logics:
             if kind == "NEMA":
                 return Nema(logic, phases)
             vehicles = sorted({c.link for c in connections if self._net.is_road(c.lane.edge)})
-            return Stages(logic, phases, vehicles)
+            return Stages(phases, vehicles)
         except LayoutError:
             raise
         except (KeyError, ValueError) as error:

@@ -27,7 +27,6 @@ def measures(
     fitting = (bin_min for bin_min, most in _BINS if minutes <= bin_min * most)
     bin_min = next(fitting, math.ceil(minutes / 200))
     return {
-        "bin_s": 60 * bin_min,
         "arms": {arm: _volume(sensed, arm, bin_min, first_t, last_t) for arm in site.arms},
         "phases": {n: _phase(site, n, outcome, sensed, lamps, last_t) for n in sorted(site.phases)},
     }

@@ -29,23 +29,33 @@ def build_page(kind: Literal["live", "report"], site: Site, data: dict[str, Any]
 
 
 def assemble(kind: str, title: str, scripts: tuple[str, ...], data: dict[str, Any]) -> Page:
-    """Only the page's own script and style may run, and only the live page may fetch."""
     script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in scripts)
-    style = _asset("page.css") + _asset("diagrams.css")
-    policy = (
-        f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "
-        "img-src data:; base-uri 'none'; form-action 'none'"
-    ) + ("; connect-src 'self'" if kind == "live" else "")
+    live = kind == "live"
     # With no '<' in it, no outside text can end the element that holds the data.
     payload = msgspec.json.encode(data).replace(b"<", rb"\u003c")
+    body = (
+        ("" if live else _asset("header.html"))
+        + _asset(f"{kind}.html")
+        + f'<script type="application/json" id="data">{payload.decode()}</script>\n'
+        + f"<script>{script}</script>"
+    )
+    allowed = f"; script-src {_digest(script)}" + "; connect-src 'self'" * live
+    return document(f"{title}: spdl-edge {kind}", body, "diagrams.css", allowed)
+
+
+def document(title: str, body: str, stylesheet: str, allowed: str = "") -> Page:
+    """Only its own style applies. No script runs and nothing is fetched, unless `allowed`."""
+    style = _asset("page.css") + _asset(stylesheet)
+    policy = (
+        f"default-src 'none'; style-src {_digest(style)}; img-src data:; base-uri 'none'; "
+        f"form-action 'none'{allowed}"
+    )
     text = (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{html.escape(title)}: spdl-edge {kind}</title>\n"
-        f'<link rel="icon" href="data:,">\n<style>{style}</style>\n{_asset(f"{kind}.html")}'
-        f'<script type="application/json" id="data">{payload.decode()}</script>\n'
-        f"<script>{script}</script>\n</html>\n"
+        f"<title>{html.escape(title)}</title>\n"
+        f'<link rel="icon" href="data:,">\n<style>{style}</style>\n{body}\n</html>\n'
     )
     return Page(text.encode(), policy)
 

@@ -40,7 +40,7 @@ class Track(Struct, gc=False):
 class Tracks:
     """Driven paths, as straight lines that pass within TOLERANCE_M of every report."""
 
-    def __init__(self, site: Site, wanted: Sample, sensed: Sensed | None = None) -> None:
+    def __init__(self, site: Site, wanted: Sample, sensed: Sensed) -> None:
         self._sensed = sensed  # it hears of every vehicle, wanted or not
         self.kept: list[Track] = []
         self._site, self._wanted, self._geometry = site, wanted, Geometry(site)
@@ -59,8 +59,7 @@ class Tracks:
         arm, t, distance_m = place[0], round(report.t, 2), round(place[1], 1)
         movement = report.movement if isinstance(report, VehicleReport) else "through"
         phase = self._site.arms[arm].phase_for(movement)
-        if self._sensed:
-            self._sensed.hear_vehicle(report.id, arm, phase, t, distance_m)
+        self._sensed.hear_vehicle(report.id, arm, phase, t, distance_m)
         if not self._wanted(report.id):
             return
         if track is None or track.arm != arm or not 0 <= t - track.points[-2] <= GAP_S:

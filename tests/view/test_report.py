@@ -7,6 +7,7 @@ import pytest
 from spdl_edge.control.events import QueueReport, VehicleReport
 from spdl_edge.errors import InputError
 from spdl_edge.view import traffic
+from spdl_edge.view.sensed import Sensed
 from tests.edge.support import eventually, quick_site
 from tests.support import SITES, shared_data, site_named
 from tests.view.traces import START_T, cli, data_of, inputs, line, outputs, report
@@ -94,7 +95,8 @@ def test_refusals_leave_every_file_alone(tmp_path):
 
 
 def test_a_thinned_track_stays_close_to_every_report():
-    tracks = traffic.Tracks(site_named("paper"), traffic.Sample())
+    site = site_named("paper")
+    tracks = traffic.Tracks(site, traffic.Sample(), Sensed(site))
     times = np.arange(600) / 10
     distances = [700 - 8 * t + 30 * math.sin(t / 4) for t in times]
     for t, distance_m in zip(times.tolist(), distances, strict=True):

@@ -1,4 +1,4 @@
-"""A real broker and a real daemon, each in its own process on loopback.
+"""The command line, and a real broker and a real daemon, each in its own process on loopback.
 
 The broker is Mosquitto where that is installed; SPDL_TEST_BROKER=embedded forces the other.
 """
@@ -16,6 +16,7 @@ import urllib.request
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from spdl_edge.cli import main
 from spdl_edge.edge.mqtt.embedded import LOOPBACK, free_port
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
@@ -120,6 +121,19 @@ class DaemonProcess:
         """Send SIGTERM, and give the exit code."""
         end(self.process)
         return self.process.returncode
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """The exit code, and what was printed on each stream."""
+
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["spdl-edge", *map(str, words)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, *capsys.readouterr()
+
+    return run
 
 
 @pytest.fixture

@@ -1,25 +1,13 @@
 import json
-import sys
 from importlib.metadata import version
 
 import pytest
 
-from spdl_edge.cli import app, main
+from spdl_edge.cli import app
 from spdl_edge.importers.counts import read_counts
 from spdl_edge.site import load_site, parse_site
 from tests.importers.made_up_maps import NEMA, junction, message
 from tests.importers.test_utdf import EXPORT
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["spdl-edge", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return run
 
 
 @pytest.fixture

@@ -1,29 +1,14 @@
 """Everything here needs SUMO."""
 
 import json
-import sys
 
 import pytest
 
-from spdl_edge.cli import main
 from tests.sim.conftest import ModuleInSumo
 
 
 def pytest_pycollect_makemodule(module_path, parent):
     return ModuleInSumo.from_parent(parent, path=module_path)
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys):
-    """The exit code, and what was printed on each stream."""
-
-    def run(*words):
-        monkeypatch.setattr(sys, "argv", ["spdl-edge", *map(str, words)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return run
 
 
 @pytest.fixture

@@ -199,6 +199,8 @@ def mapped_length_m(arm: Arm) -> float:
 
 def _stop_lines(site: Site) -> Iterator[Caution]:
     lines = {name: arm.stop_line for name, arm in site.arms.items() if arm.stop_line}
+    if len(lines) < 2:
+        return
     apart_m = {a: [distance_m(lines[a], lines[b]) for b in lines if b != a] for a in lines}
     # An arm is astray if most of the others are far from it.
     astray = {a: m for a in lines if (m := sorted(apart_m[a])[(len(lines) - 2) // 2]) > _JUNCTION_M}

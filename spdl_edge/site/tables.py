@@ -23,6 +23,8 @@ _PATTERN_RULES = {
     "our_movements": 'write each as "ARM.MOVEMENT", such as "eastbound.through"',
     "start": 'write it as "HH:MM", from "00:00" to "23:59"',
     "community_file": "give the path of a file",
+    "password_file": "give the path of a file",
+    "privacy_file": "give the path of a file",
 }
 _INNER: dict[tuple[type, str], type[schema.Table]] = {
     (schema.Arm, "lanes"): schema.Lane,

@@ -10,6 +10,7 @@ from spdl_edge.importers.maps import choose, draft_site, read_map
 from spdl_edge.replay.summary import Summary
 from spdl_edge.site import load_site, parse_site
 from spdl_edge.site.cautions import cautions
+from tests.site.crossroads import site_with
 from tests.support import ROOT, SITES, shared_data
 
 PAPER = (SITES / "paper.toml").read_text()
@@ -117,3 +118,9 @@ def test_a_step_that_no_memory_could_hold_is_refused(command, tmp_path):
     assert "site.toml: optimizer.step_s: " in done.stderr
     with pytest.raises(InputError, match=r"optimizer\.step_s"):
         site_to_run(site)
+
+
+def test_a_lone_stop_line_is_not_astray():
+    arm = "through_phase = 2, left_phase = 3, stop_line = { lat = 40, lon = -100 }"
+    site = site_with(eastbound=arm, westbound="", northbound="", southbound="")
+    assert not [caution for caution in cautions(site) if "stop_line" in caution.key]

@@ -160,3 +160,9 @@ def test_a_damaged_file_gives_a_site_or_an_input_error(rounds=400):
         except InputError:
             outcomes.add(False)
     assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("key", ["community_file", "password_file", "privacy_file"])
+def test_an_empty_path_is_not_taken_for_a_bad_name(key):
+    text = f'{ORDINARY}\n[cabinet]\nhost = "127.0.0.1"\n{key} = ""\n'
+    assert refusal(text) == [f"cabinet.{key}: give the path of a file (found '')"]

@@ -102,7 +102,7 @@ class Daemon:
     def _make_link(self, broker: Broker, sim_time: bool) -> Link:
         hooks = self._on_connect, self._identity, self._on_loss
         if sim_time:  # one connection keeps every input in order with the clock
-            return Link(broker, self.inputs.subscriptions(), None, *hooks, self._on_message)
+            return Link(broker, self.inputs.subscriptions(), self._on_message, *hooks)
         return SplitLink(broker, self.inputs, self._on_message, *hooks, self._on_shed)
 
     def _on_shed(self) -> None:

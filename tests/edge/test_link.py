@@ -16,7 +16,7 @@ async def until(condition):
 
 async def test_a_burst_arrives_whole_and_in_order_and_nothing_from_before_the_connection(broker):
     heard = []
-    link = Link(parse_broker(broker.url), "test/#", lambda message: heard.append(message.payload))
+    link = Link(parse_broker(broker.url), ["test/#"], lambda _, data, __: heard.append(data))
     link.publish("test/a", b"stale")
     burst = [str(n).encode() for n in range(500)]
     async with running(link.run(), asyncio.Event()):
@@ -30,7 +30,7 @@ async def test_a_burst_arrives_whole_and_in_order_and_nothing_from_before_the_co
 
 async def test_a_frozen_broker_is_given_up_and_rejoined(broker, monkeypatch):
     monkeypatch.setattr(link_module, "ANSWER_S", 0.5)
-    link = Link(parse_broker(broker.url), "test/#", lambda message: None)
+    link = Link(parse_broker(broker.url), ["test/#"], lambda *_: None)
     async with running(link.run(), asyncio.Event()):
         await until(link.connected.is_set)
         broker.process.send_signal(signal.SIGSTOP)
@@ -45,11 +45,11 @@ async def test_a_frozen_broker_is_given_up_and_rejoined(broker, monkeypatch):
 
 async def test_a_message_that_waited_too_long_is_discarded(broker):
     heard = []
-    link = Link(parse_broker(broker.url), ["a/#", "b"], heard.append)
+    link = Link(parse_broker(broker.url), ["a/#", "b"], lambda _, data, __: heard.append(data))
     async with running(link.run(), asyncio.Event()):
         await until(link.connected.is_set)
         link.publish("a/1", b"late", qos=0, keeps_s=-1)
         link.publish("b", b"fresh", qos=0, keeps_s=60)
         await until(lambda: heard)
-    assert [message.payload for message in heard] == [b"fresh"]
+    assert heard == [b"fresh"]
     assert link.discarded == 1

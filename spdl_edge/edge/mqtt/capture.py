@@ -2,8 +2,6 @@
 
 import asyncio
 
-import aiomqtt
-
 from spdl_edge.edge.clock import Clock
 from spdl_edge.edge.mqtt.broker import Broker
 from spdl_edge.edge.mqtt.link import Link
@@ -49,12 +47,11 @@ class Capture:
             await asyncio.sleep(FLUSH_S)
             self._writer.flush()
 
-    def _on_message(self, message: aiomqtt.Message) -> None:
-        topic, payload = message.topic.value, message.payload
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         kind = self._inputs.kind(topic)
         if self._failure or not (kind or topic.startswith(self._topics.prefix)):
             return
-        old = message.retain and topic != self._topics.status and kind != "availability"
+        old = retained and topic != self._topics.status and kind != "availability"
         if not old and (t := self._stamp(topic, payload)) is not None:
             self._write(t, topic, payload)
             while self._availability:

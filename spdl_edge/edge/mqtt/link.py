@@ -4,7 +4,7 @@ import asyncio
 import math
 import random
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import AsyncExitStack
 from typing import Any, NamedTuple
 
@@ -38,20 +38,19 @@ class _Outgoing(NamedTuple):
 class Link:
     """Messages go out in order, on the connection they were given to or not at all.
 
-    `on_message` runs as each message is read from the socket, and must be quick. `on_connect`
+    `deliver` runs as each message is read from the socket, and must be quick. `on_connect`
     runs once the subscriptions stand, and `on_loss` when a connection ends or fails. `options`
-    gives each new client's keyword arguments. `deliver` is a cheaper form of `on_message`.
+    gives each new client's keyword arguments.
     """
 
     def __init__(
         self,
         broker: Broker,
-        subscriptions: str | Sequence[str],
-        on_message: Callable[[aiomqtt.Message], None] | None = None,
+        subscriptions: list[str],
+        deliver: Deliver,
         on_connect: Callable[[], None] = lambda: None,
         options: Callable[[], dict[str, Any]] = dict,
         on_loss: Callable[[], None] = lambda: None,
-        deliver: Deliver | None = None,
     ) -> None:
         self.broker = broker
         self.cause: str | None = None  # of the latest failure
@@ -59,11 +58,10 @@ class Link:
         self.connections = 0
         self.backlog = 0  # messages given to this connection and not yet acknowledged
         self.discarded = 0
-        self._filters = [subscriptions] if isinstance(subscriptions, str) else list(subscriptions)
+        self._filters = subscriptions
         self._logged_cause: str | None = None
         self._on_loss = on_loss
-        self._on_message = on_message
-        self._deliver = deliver or self._deliver_as_message
+        self._deliver = deliver
         self._errors = SocketErrors()
         self._on_connect = on_connect
         self._options = options
@@ -137,10 +135,6 @@ class Link:
             log.warning("broker_lost", broker=str(self.broker), cause=cause)
         else:
             log.warning("broker_unreachable", broker=str(self.broker), cause=cause)
-
-    def _deliver_as_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        if self._on_message:
-            self._on_message(aiomqtt.Message(topic, payload, 0, retained, 0, None))
 
     async def _subscribe(self, connection: aiomqtt.Client) -> None:
         # In a clean session QoS 1 would add acknowledgements, and save no message.

@@ -6,7 +6,7 @@ it, so the time that the answer takes is the backlog's age.
 
 import asyncio
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -30,7 +30,7 @@ class SheddingLink(Link):
     def __init__(
         self,
         broker: Broker,
-        subscriptions: Sequence[str],
+        subscriptions: list[str],
         deliver: Deliver,
         on_shed: Callable[[], None],
         options: Callable[[], dict[str, Any]] = dict,
@@ -43,7 +43,7 @@ class SheddingLink(Link):
             else:
                 deliver(topic, payload, retained)
 
-        super().__init__(broker, subscriptions, options=options, on_loss=on_loss, deliver=take)
+        super().__init__(broker, subscriptions, take, options=options, on_loss=on_loss)
         self._read_bytes, self._behind = 0, False
         self._connection: aiomqtt.Client | None = None
         self._ended = asyncio.Event()

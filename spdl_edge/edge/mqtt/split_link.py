@@ -66,7 +66,7 @@ class SplitLink(Link):
             if self._alone or inputs.kind(topic) not in _BULK:
                 deliver(topic, payload, retained)
 
-        super().__init__(broker, inputs.named(), None, on_connect, options, on_loss, take_other)
+        super().__init__(broker, inputs.named(), take_other, on_connect, options, on_loss)
         self._inputs = inputs
         self._alone = False
         self._reports_failed = asyncio.Event()

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from spdl_edge.audit.violations import LATE_S, Fault
+from spdl_edge.audit.violations import LATE_S, STALL_S, Fault
 from spdl_edge.control.commands import Outlook, Signal
 from spdl_edge.site import Site
 from spdl_edge.site.coordination import Timetable
 from spdl_edge.site.movements import traps
 from spdl_edge.site.rings import conflict
 
-_STALL_S = 1 + LATE_S  # `out/signal` is sent at least every second
 _CABINET_NOTICE_S = 2.5  # what the slowest link that is accepted needs to end a green
 
 
@@ -43,7 +42,7 @@ class CallAudit:
             self._opening_t = t + self._opening_s
         if last.green or last.yellow:
             self._opening_t = -math.inf
-        lost = bool(last.interrupted) or signal.behind or t - last.t > _STALL_S
+        lost = bool(last.interrupted) or signal.behind or t - last.t > STALL_S
         if lost or t <= self._opening_t:
             self._lost_s += t - last.t
         for phase in self._green_t:

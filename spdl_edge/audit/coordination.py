@@ -3,12 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from spdl_edge.audit.violations import LATE_S, Fault
+from spdl_edge.audit.violations import LATE_S, STALL_S, Fault
 from spdl_edge.control.commands import Signal
 from spdl_edge.site import Site
 from spdl_edge.site.coordination import Timetable
-
-_STALL_S = 1 + LATE_S  # `out/signal` is sent at least every second
 
 
 class WindowAudit:
@@ -20,7 +18,7 @@ class WindowAudit:
 
     def faults(self, signal: Signal, last: Signal) -> Iterator[Fault]:
         """`last` showed until `signal`, and is that signal itself if nothing is known before."""
-        if last is signal or last.interrupted or signal.behind or signal.t - last.t > _STALL_S:
+        if last is signal or last.interrupted or signal.behind or signal.t - last.t > STALL_S:
             self._upset_t = signal.t
         for window in self._timetable.after(last.t + LATE_S)[:1]:
             if self._upset_t + window.cycle_s < window.from_t < signal.t - LATE_S:

@@ -2,12 +2,11 @@
 
 import math
 
-from spdl_edge.audit.violations import LATE_S, ROUNDING_S, Kind, Place, Report
+from spdl_edge.audit.violations import ROUNDING_S, STALL_S, Kind, Place, Report
 from spdl_edge.control.commands import Outlook, Signal, Trajectory, VehicleCommand
 from spdl_edge.text import printable
 
 _KEPT_VEHICLES = 10_000
-_SILENT_S = 1 + LATE_S  # `out/signal` is sent at least every second
 
 
 class PromiseAudit:
@@ -64,7 +63,7 @@ class PromiseAudit:
             return
         for trajectory in [v for v in self._live.values() if v.cross_t < at.t - ROUNDING_S]:
             # Through a stall nothing confirms a trajectory, and its vehicle goes by the lamps.
-            stalled = self.signal and at.t - self.signal.t > _SILENT_S
+            stalled = self.signal and at.t - self.signal.t > STALL_S
             if self.signal and trajectory.phase not in self.signal.green and not stalled:
                 how = f"when phase {trajectory.phase} is not green, and was not withdrawn"
                 self._fault("broken_promise", trajectory, at, how)

@@ -29,10 +29,6 @@ from spdl_edge.wire.topics import Topics
 _MAX_UNSETTLED = 1000
 
 
-class _Status(msgspec.Struct):
-    state: str
-
-
 class Audit:
     """Give it each command in order, then call `finish`.
 
@@ -123,7 +119,7 @@ class Audit:
                 self.spat.take(line.payload, line.t, number)
             elif line.topic == topics.status:
                 # A broker that died sent no will: `online` is then the only sign of the gap.
-                if msgspec.json.decode(line.payload, type=_Status).state in ("offline", "online"):
+                if native.decode_status(line.payload) in ("offline", "online"):
                     self.went_offline()
             elif command := native.decode_command(topics, line.topic, line.payload):
                 take(command, number)

@@ -30,6 +30,7 @@ Kind = Literal[
 
 ROUNDING_S = 0.002  # two times, each rounded to 1 ms
 LATE_S = 0.1 + ROUNDING_S  # how long after the plan `out/signal` may show a change
+STALL_S = 1 + LATE_S  # `out/signal` is sent at least every second
 
 
 class Place(NamedTuple):

@@ -30,7 +30,7 @@ from spdl_edge.edge.sim_time import SimTimeLoop
 from spdl_edge.edge.systemd import notify
 from spdl_edge.edge.tasks import first_of, running
 from spdl_edge.site import Site
-from spdl_edge.wire.native import MAX_MESSAGE_BYTES
+from spdl_edge.wire.native import MAX_MESSAGE_BYTES, encode_status, oversized
 from spdl_edge.wire.topics import InputTopics, Topics
 
 # At the start the signal waits this long for the solver and then the broker, and then goes ahead.
@@ -114,8 +114,7 @@ class Daemon:
         if retained and kind != "availability":
             self.publisher.reject(Rejected("stale", "retained by the broker"), topic)
         elif len(payload) > MAX_MESSAGE_BYTES:  # refused here so that it displaces nothing
-            detail = f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}"
-            self.publisher.reject(Rejected("oversized", detail), topic)
+            self.publisher.reject(oversized(payload), topic)
         else:
             self.loop.offer(Input(topic, payload, time.monotonic()))
 
@@ -132,7 +131,7 @@ class Daemon:
         return {"identifier": self._client_id, "will": will}
 
     def _state(self, state: str) -> bytes:
-        return msgspec.json.encode({"t": round(self.loop.time(), 3), "state": state})
+        return encode_status(self.loop.time(), state)
 
     async def _say_farewell(self) -> None:
         """An orderly disconnection cancels the will, so say it ourselves, after a failure too."""

@@ -9,6 +9,7 @@ from spdl_edge.errors import InputError
 from spdl_edge.records.flight import FILE_GLOB, FOLDER, MAX_CALL_BYTES, VERSION, FirstLine, Wrapped
 from spdl_edge.records.lines import OnBadLine, OnProgress, as_utf8, read_chunks, split_lines
 from spdl_edge.records.trace import Numbered, OnNote, TraceLine, parse_line, read_numbered
+from spdl_edge.wire.native import encode_status
 from spdl_edge.wire.topics import Topics
 
 
@@ -79,8 +80,7 @@ class Journal:
                 on_bad_line(number, f"{line.topic}: {error}")
 
     def offline(self, t: float) -> TraceLine:
-        status = msgspec.json.encode({"t": round(t, 3), "state": "offline"})
-        return TraceLine(t, self.topics.status, status)
+        return TraceLine(t, self.topics.status, encode_status(t, "offline"))
 
 
 def find_journal(path: Path) -> Journal | None:

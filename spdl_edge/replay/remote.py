@@ -34,10 +34,6 @@ GREETING_TIMEOUT_S = 5.0
 ECHO_TIMEOUT_S = 30.0
 
 
-class _Status(msgspec.Struct):
-    state: str
-
-
 async def feed_daemon(
     inputs: Iterable[TraceLine],
     site: Site,
@@ -213,7 +209,7 @@ class RemoteDaemon:
 
     def _take_status(self, payload: bytes) -> None:
         try:
-            self._state = msgspec.json.decode(payload, type=_Status).state
+            self._state = native.decode_status(payload)
         except (ValueError, msgspec.DecodeError, RecursionError):
             return
         if self._sent and self._state != "online":

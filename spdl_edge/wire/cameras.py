@@ -11,7 +11,7 @@ from spdl_edge.control.events import QueueReport
 from spdl_edge.control.traffic.doubt import STILL_S
 from spdl_edge.site import Site
 from spdl_edge.site.schema import Camera
-from spdl_edge.wire.native import MAX_MESSAGE_BYTES
+from spdl_edge.wire.native import MAX_MESSAGE_BYTES, oversized
 
 MAX_COUNT = 1000  # as for `in/queue`
 
@@ -123,7 +123,7 @@ class Cameras:
     def hear(self, topic: str, payload: bytes, now: float) -> list[Heard] | Rejected:
         """Take a count or an availability message, and give the report that it causes, if any."""
         if len(payload) > MAX_MESSAGE_BYTES:
-            return Rejected("oversized", f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+            return oversized(payload)
         payload = payload.removeprefix(_BOM)
         if topic in self._of_status:
             if isinstance(online := decode_availability(payload), Rejected):

@@ -30,6 +30,10 @@ class Clock(msgspec.Struct, frozen=True):
     t: Time
 
 
+class _Status(msgspec.Struct):
+    state: str
+
+
 class Publish(msgspec.Struct, frozen=True):
     """A command, and the MQTT message that carries it."""
 
@@ -48,9 +52,13 @@ _CLOCK = msgspec.json.Decoder(Clock)
 _RANGE_WORDS = (" <= ", " >= ", "out of range", "Invalid enum value")
 
 
+def oversized(payload: bytes) -> Rejected:
+    return Rejected("oversized", f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+
+
 def _decode(decoder: msgspec.json.Decoder[T], payload: bytes) -> T | Rejected:
     if len(payload) > MAX_MESSAGE_BYTES:
-        return Rejected("oversized", f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+        return oversized(payload)
     try:
         try:
             return decoder.decode(payload)
@@ -101,6 +109,15 @@ def decode_neighbour(site_id: str, payload: bytes) -> FromNeighbour | Rejected:
 
 def decode_clock(payload: bytes) -> Clock | Rejected:
     return _decode(_CLOCK, payload)
+
+
+def encode_status(t: float, state: str) -> bytes:
+    return msgspec.json.encode({"t": round(t, 3), "state": state})
+
+
+def decode_status(payload: bytes) -> str:
+    """The state on `out/status`. Raises what msgspec does."""
+    return msgspec.json.decode(payload, type=_Status).state
 
 
 def encode_command(topics: Topics, command: Published) -> Publish:

@@ -38,7 +38,6 @@ def fitted(site: Site, settings: Settings, link: Link) -> Site:
 
     Under barrier timing, sequences that the file lists stand.
     """
-    assert site.cabinet
     usable = _usable(site, settings)
     if usable and (site.rolling or not site.sequences_listed):
         site = replace(site, optimizer=replace(site.optimizer, sequences=usable))

@@ -1,6 +1,5 @@
 """What /metrics shows. Every label has a small fixed set of values; none is outside text."""
 
-from collections import Counter as Tally
 from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, get_args
 
@@ -12,7 +11,12 @@ from spdl_edge.control.commands import INTERRUPTIONS, FallbackReason, RejectReas
 from spdl_edge.control.events import NeighbourReport
 from spdl_edge.control.status import Status
 from spdl_edge.control.traffic.doubt import Reading
-from spdl_edge.edge.monitoring.plan_metrics import lane_metrics, neighbour_metrics, plan_metrics
+from spdl_edge.edge.monitoring.plan_metrics import (
+    gauge_by,
+    lane_metrics,
+    neighbour_metrics,
+    plan_metrics,
+)
 from spdl_edge.edge.monitoring.served import Green, Served, Wait
 from spdl_edge.edge.mqtt.inbox import Inbox
 from spdl_edge.edge.mqtt.link import Link
@@ -168,7 +172,6 @@ def traffic_metrics(
 ) -> Iterator[Metric]:
     """The families have no samples until the controller has started."""
     phases = status.phases if status else {}
-    tracked = Tally(vehicle.arm for vehicle in status.vehicles) if status else None
     green_s = {
         times.phase: times.yellow_t - times.green_t
         for barrier in (status.barriers if status else ())
@@ -184,10 +187,7 @@ def traffic_metrics(
         ("green_seconds", "Length of the latest green, committed or shown", green_s),
         ("green", "1 while the phase shows green", showing),
     ):
-        family = GaugeMetricFamily(f"spdl_{name}", meaning, labels=["phase"])
-        for phase, value in sorted(values.items()):
-            family.add_metric([str(phase)], float(value))
-        yield family
+        yield gauge_by(name, meaning, "phase", dict(sorted(values.items())))
     doubted = GaugeMetricFamily(
         "spdl_count_doubted",
         "1 while a count that never changes is ignored",
@@ -197,17 +197,10 @@ def traffic_metrics(
         for reading in get_args(Reading):
             doubted.add_metric([str(phase), reading], state.doubted == reading)
     yield doubted
-    vehicles = GaugeMetricFamily("spdl_tracked_vehicles", "CAVs being tracked", labels=["arm"])
-    if tracked is not None:
-        for arm in site.arms:
-            vehicles.add_metric([arm], tracked[arm])
-    yield vehicles
-    interrupted = GaugeMetricFamily(
-        "spdl_interrupted", "1 while normal timing is interrupted", labels=["reason"]
-    )
-    for reason in INTERRUPTIONS if status else ():
-        interrupted.add_metric([reason], bool(status and status.signal.interrupted == reason))
-    yield interrupted
+    tracked = {a: sum(v.arm == a for v in status.vehicles) for a in site.arms} if status else {}
+    yield gauge_by("tracked_vehicles", "CAVs being tracked", "arm", tracked)
+    reasons = {r: status.signal.interrupted == r for r in INTERRUPTIONS} if status else {}
+    yield gauge_by("interrupted", "1 while normal timing is interrupted", "reason", reasons)
     yield from plan_metrics(site, status, served)
     yield from lane_metrics(site, status)
     yield from neighbour_metrics(status)

@@ -21,11 +21,11 @@ def plan_metrics(
             lamps[n] = 2 if n in signal.green else int(n in signal.yellow)
             if phase.crossing_s:
                 walks[n] = 2 if n in signal.walk else int(n in signal.ped_clear)
-    yield _gauge("signal_state", "0 red, 1 yellow, 2 green", "phase", lamps)
-    yield _gauge("walk_state", "0 don't walk, 1 clearance, 2 walk", "phase", walks)
+    yield gauge_by("signal_state", "0 red, 1 yellow, 2 green", "phase", lamps)
+    yield gauge_by("walk_state", "0 don't walk, 1 clearance, 2 walk", "phase", walks)
     watched = {camera.phase for camera in site.cameras}
     cameras = {n: n in watched for n in site.phases}
-    yield _gauge("camera_configured", "1 if the site file names a camera", "phase", cameras)
+    yield gauge_by("camera_configured", "1 if the site file names a camera", "phase", cameras)
     served = served or Served()
     yield GaugeMetricFamily(
         "spdl_cycle_seconds",
@@ -44,10 +44,10 @@ def plan_metrics(
             waiting[arm] = sum(
                 v.cross_t is None and v.distance_m <= site.zones.approach_m for v in coming
             )
-    yield _gauge("platoons", "Platoons short of the stop line", "arm", platoons)
-    yield _gauge("platooned_vehicles", "CAVs in those platoons", "arm", platooned)
-    yield _gauge("largest_platoon_vehicles", "CAVs in the largest of them", "arm", largest)
-    yield _gauge("waiting_vehicles", "CAVs in the zones with no crossing time", "arm", waiting)
+    yield gauge_by("platoons", "Platoons short of the stop line", "arm", platoons)
+    yield gauge_by("platooned_vehicles", "CAVs in those platoons", "arm", platooned)
+    yield gauge_by("largest_platoon_vehicles", "CAVs in the largest of them", "arm", largest)
+    yield gauge_by("waiting_vehicles", "CAVs in the zones with no crossing time", "arm", waiting)
 
 
 def lane_metrics(site: Site, status: Status | None) -> Iterator[Metric]:
@@ -62,7 +62,9 @@ def lane_metrics(site: Site, status: Status | None) -> Iterator[Metric]:
             family.add_metric([lane.arm, str(lane.lane)], float(value))
         yield family
     detectors = status.detectors if status else ()
-    yield _gauge("detector_on", "1 while occupied", "channel", {d.channel: d.on for d in detectors})
+    yield gauge_by(
+        "detector_on", "1 while occupied", "channel", {d.channel: d.on for d in detectors}
+    )
     faults = GaugeMetricFamily(
         "spdl_detector_fault", "1 while the detector is ignored", labels=["channel", "fault"]
     )
@@ -81,7 +83,7 @@ def neighbour_metrics(status: Status | None) -> Iterator[Metric]:
     ):
         values = {n.site: getattr(n, key) for n in status.neighbours} if status else {}
         known = {site_id: value for site_id, value in values.items() if value is not None}
-        yield _gauge(f"neighbour_{name}", meaning, "neighbour", known)
+        yield gauge_by(f"neighbour_{name}", meaning, "neighbour", known)
 
 
 def by_lane(site: Site) -> bool:
@@ -100,9 +102,11 @@ def _rolling_metrics(site: Site, status: Status | None, served: Served) -> Itera
             if promise.phase == n
         )
     called = {n: n in status.signal.calls for n in waits_s} if status else {}
-    yield _gauge("call", "1 while a vehicle waits for the phase", "phase", called)
-    yield _gauge("call_age_seconds", "How long it has waited", "phase", waits_s)
-    yield _gauge("promised_seconds", "Green to come that is promised to CAVs", "phase", promised_s)
+    yield gauge_by("call", "1 while a vehicle waits for the phase", "phase", called)
+    yield gauge_by("call_age_seconds", "How long it has waited", "phase", waits_s)
+    yield gauge_by(
+        "promised_seconds", "Green to come that is promised to CAVs", "phase", promised_s
+    )
     yield GaugeMetricFamily(
         "spdl_actuated",
         "1 while the rings run actuated for want of a plan",
@@ -129,7 +133,7 @@ def _platoon_sizes(vehicles: Sequence[VehicleStatus]) -> list[int]:
     return sizes
 
 
-def _gauge(
+def gauge_by(
     name: str, meaning: str, label: str, values: Mapping[int, float] | Mapping[str, float]
 ) -> Metric:
     family = GaugeMetricFamily(f"spdl_{name}", meaning, labels=[label])

@@ -7,15 +7,12 @@ from spdl_edge.control.events import Sighting, VehicleReport
 from spdl_edge.wire.bsm.core import Core
 from spdl_edge.wire.bsm.shapes import read_json
 from spdl_edge.wire.bsm.uper import read_frame
-from spdl_edge.wire.native import MAX_MESSAGE_BYTES, decode_vehicle
+from spdl_edge.wire.native import MAX_MESSAGE_BYTES, decode_vehicle, oversized
 
 
 def decode(payload: bytes, now: float) -> VehicleReport | Sighting | Rejected:
     """A message that was received at `now`. Never raises."""
-    found = decode_vehicle(payload) if payload[:1] == b"{" else None
-    if type(found) is VehicleReport:
-        return found
-    core = _read_other(payload, found if isinstance(found, Rejected) else None)
+    core = read(payload)
     if isinstance(core, Core):
         return Sighting(
             core.id, core.time(now), core.lat, core.lon, core.speed_mps, core.heading_deg
@@ -26,14 +23,12 @@ def decode(payload: bytes, now: float) -> VehicleReport | Sighting | Rejected:
 def read(payload: bytes) -> VehicleReport | Core | Rejected:
     """As `decode`, for a message whose time of receipt is not known."""
     found = decode_vehicle(payload) if payload[:1] == b"{" else None
-    return found if isinstance(found, VehicleReport) else _read_other(payload, found)
-
-
-def _read_other(payload: bytes, as_native: Rejected | None) -> VehicleReport | Core | Rejected:
+    if isinstance(found, VehicleReport):
+        return found
     if len(payload) > MAX_MESSAGE_BYTES:
-        return Rejected("oversized", f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
-    if as_native is not None:
-        return read_json(payload) or as_native
+        return oversized(payload)
+    if found is not None:
+        return read_json(payload) or found
     text = payload.removeprefix(codecs.BOM_UTF8).lstrip()
     if text[:1] == b"{":
         return read(text)

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import time
 
+import pytest
+
 from spdl_edge.edge.mqtt import shedding
 from spdl_edge.edge.mqtt.broker import parse_broker
 from spdl_edge.edge.tasks import running
@@ -69,11 +71,14 @@ def test_the_signal_cameras_and_preemption_outlast_a_flood(broker, daemon, tmp_p
     assert done.returncode == 0, done.stdout[-2000:]
 
 
+@pytest.mark.parametrize(
+    "busy_bytes", [0, shedding.BUSY_BYTES], ids=["reading fast", "starved of CPU"]
+)
 async def test_a_link_that_stays_behind_sheds_then_drops_the_backlog_and_comes_back(
-    broker, monkeypatch
+    broker, monkeypatch, busy_bytes
 ):
     need(broker.is_mosquitto, "Mosquitto")  # the embedded broker's answers overtake its messages
-    monkeypatch.setattr(shedding, "BUSY_BYTES", 0)
+    monkeypatch.setattr(shedding, "BUSY_BYTES", busy_bytes)
     monkeypatch.setattr(shedding, "BEHIND_S", 0.1)
     monkeypatch.setattr(shedding, "SHED_S", 0.1)
     heard, shed = [], []

@@ -19,7 +19,9 @@ from spdl_edge.edge.tasks import first_of, running
 PROBE_S = 0.25
 BEHIND_S = 1.0
 SHED_S = 0.5
-BUSY_BYTES = 64 * 1024  # with less read in `BEHIND_S`, a late answer is not due to a backlog
+# A late answer is due to a backlog, and not to a slow broker, if this much is read in `BEHIND_S`,
+# or anything in so many such periods in a row: a process that is starved of CPU reads little.
+BUSY_BYTES, BUSY_PERIODS = 64 * 1024, 3
 FELL_BEHIND = "messages come faster than they can be read; dropping the backlog"
 _NOT_SUBSCRIBED = "spdl/probe"
 
@@ -81,12 +83,14 @@ class SheddingLink(Link):
             await asyncio.sleep(PROBE_S)
             if not self._read_bytes:
                 continue
-            answered = asyncio.Event()
+            answered, periods = asyncio.Event(), 0
             async with running(_round_trip(connection), answered):
                 while not (answered.is_set() or self._behind):
                     self._read_bytes = 0
                     await first_of(answered, timeout_s=BEHIND_S)
-                    self._behind = not answered.is_set() and self._read_bytes > BUSY_BYTES
+                    periods = periods + 1 if self._read_bytes else 0
+                    busy = self._read_bytes > BUSY_BYTES or periods >= BUSY_PERIODS
+                    self._behind = busy and not answered.is_set()
                 await first_of(answered, timeout_s=SHED_S)
                 if not answered.is_set():
                     raise aiomqtt.MqttError(FELL_BEHIND)

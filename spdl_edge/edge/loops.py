@@ -225,15 +225,7 @@ class LiveLoop(ControlLoop):
         self.hand_over(self.site, saved)
 
     def _make_inbox(self) -> Inbox:
-        priority = [
-            self.topics.queue,
-            self.topics.detector,
-            self.topics.ped,
-            self.topics.preempt,
-            GAP,
-            *self._inputs.cameras,
-        ]
-        return Inbox(LIVE_LIMIT, self._overloaded, priority)
+        return Inbox(LIVE_LIMIT, self._overloaded, [GAP, *self._inputs.named()])
 
     def _read_clock(self) -> float:
         self.now = self._clock.now()

@@ -45,7 +45,6 @@ log = structlog.get_logger()
 
 class Daemon:
     def __init__(self, site: Site, broker: Broker, sim_time: bool = False) -> None:
-        self.site = site
         self.topics = Topics.of(site)
         self.inputs = InputTopics(site)
         self.metrics = Metrics()
@@ -58,8 +57,13 @@ class Daemon:
         self.cabinet_job: Callable[[], Coroutine[Any, Any, None]] | None = None
         self._sim_time = sim_time
         self.metrics.watch(lambda: shell_metrics(self.link, self.pool, self.loop.inbox))
-        self.metrics.watch(lambda: traffic_metrics(site, self.status(), self.metrics.served))
+        self.metrics.watch(lambda: traffic_metrics(self.site, self.status(), self.metrics.served))
         self.publisher.listeners.append(self.metrics.take)
+
+    @property
+    def site(self) -> Site:
+        """As last reloaded."""
+        return self.loop.site
 
     async def run(self, stop: asyncio.Event, http: Address | None = None) -> None:
         """Run until `stop` is set or a part fails. Parts stop in the reverse of this order."""

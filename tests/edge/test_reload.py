@@ -8,13 +8,15 @@ import pytest
 
 from spdl_edge.control.commands import PhaseCommand, PhaseTimes
 from spdl_edge.edge.cabinet import objects
+from spdl_edge.edge.daemon import Daemon
 from spdl_edge.edge.loops import hand_over_t
+from spdl_edge.edge.mqtt.broker import Broker
 from spdl_edge.edge.reload import changed_keys, needs_restart
 from spdl_edge.edge.service import ask_reload
 from spdl_edge.site import parse_site
 from tests.edge.cabinet.bench import Bench
 from tests.edge.support import Listener, eventually, gone, site_file, worker_pid
-from tests.support import SITES
+from tests.support import SITES, site_named
 
 PAPER = (SITES / "paper.toml").read_text()
 CAMERAS = """
@@ -211,3 +213,11 @@ def test_the_hand_over_waits_for_the_last_yellow_and_for_a_preemption():
     assert [hand_over_t(plan, now) for now in (16, 36, 37.5)] == [35.5, 35.5, 73.5]
     assert hand_over_t([], 7) == 7
     assert hand_over_t([barrier(0, "preemption")], 36) == math.inf
+
+
+def test_the_metrics_show_a_crosswalk_that_a_reload_adds():
+    edge = Daemon(site_named("paper"), Broker("127.0.0.1", 1))  # never started
+    walked = site_named("paper", signal={"walk_s": 7.0, "ped_clear_s": 8.0})
+    edge.loop._publisher.emit = lambda *_: []  # nothing is sent or solved
+    edge.loop.hand_over(walked, None)
+    assert edge.metrics.registry.get_sample_value("spdl_walk_state", {"phase": "2"}) == 0

@@ -1,45 +1,30 @@
 """Every lane's queue and arrivals, and the calls that they make."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
 from spdl_edge.control.commands import Doubted, Rejected, Trusted
 from spdl_edge.control.events import DetectorChange
 from spdl_edge.control.status import DetectorStatus, LaneStatus
 from spdl_edge.control.traffic import service
 from spdl_edge.control.traffic.detectors import Channel
+from spdl_edge.control.traffic.placing import Placing
 from spdl_edge.control.traffic.queue import SPACING_M, Entry, LaneQueue, evened
 from spdl_edge.control.traffic.rates import Flow
 from spdl_edge.model.rolling.cost import START_UP_S
 from spdl_edge.model.rolling.problem import Queue
 from spdl_edge.site import Site
 from spdl_edge.site.lanes import covered, site_lanes
-from spdl_edge.site.schema import Movement
 
 _DETAILS = {
     "stuck_on": "it has stayed on through several greens",
     "stuck_off": "it has stayed off while traffic passed",
     "chatter": "it changes faster than vehicles can pass",
 }
-_SAME_VEHICLE_S = 0.8
-_ORDERED_WITHIN_M = 100.0  # nearer the line than this, nobody is expected to change places
 # Vehicles that are still out of sight cost less than an even flow would, as later plans will be
 # fitted to them. Not so where CAV lanes have greens promised before they are seen.
-_OF_FLOW = {True: 0.8, False: 0.55}  # by whether the lane has an advance detector
+_OF_FLOW = {True: 0.9, False: 0.5}  # by whether the lane has an advance detector
 _SERVICE_EVERY_S = 30.0
-
-
-class Seen(NamedTuple):
-    """A connected vehicle in an ordinary lane, as it is now."""
-
-    id: str
-    arm: str
-    lane: int | None
-    movement: Movement
-    distance_m: float
-    standing: bool
-    due_t: float  # the soonest that it can be at the line
 
 
 class Approaches:
@@ -55,7 +40,7 @@ class Approaches:
         self._count, self._flow = 0, Flow(0.0, memory_s)
         self._overdue = 0.0
         self._promised_early = any(lane.cav for lane in lanes)
-        self._placed: dict[str, tuple[LaneQueue, Entry, Seen]] = {}
+        self.placing = Placing(self.queues)
         self._calls = {queue: service.called_phases(queue.lane) for queue in self.queues}
         self._service: dict[LaneQueue, dict[int, float]] = {}
         self._evened = dict.fromkeys(self.queues, 1.0)
@@ -103,51 +88,6 @@ class Approaches:
                 1 + min(distance_m, 60) / SPACING_M, now
             )
 
-    def place(self, vehicles: Iterable[Seen], now: float) -> None:
-        """Every connected vehicle that is there now."""
-        before, self._placed = self._placed, {}
-        for seen in vehicles:
-            lanes = self.lanes_for(seen)
-            queue, entry, _ = before.pop(seen.id, (None, None, None))
-            if queue and entry and queue not in lanes:
-                queue.entries.remove(entry)
-                queue = None
-            if not lanes:
-                continue
-            if not (queue and entry):
-                queue, new = min(lanes, key=lambda lane: len(lane.entries)), entry is None
-                entry = entry or self._claim(queue, seen, now)
-                queue.connected.count(new)
-                queue.add(entry)
-            entry.due_t = min(entry.due_t, now) if seen.standing else seen.due_t
-            if seen.distance_m > (queue.sight_m or _ORDERED_WITHIN_M) and not entry.counted:
-                queue.entries.remove(entry)
-                entry.order_t = now + seen.distance_m / queue.speed_mps
-                queue.add(entry)
-            if seen.standing and queue.open_t is None and len(lanes) == 1:
-                self._stands_behind(queue, entry, seen.distance_m)
-            self._placed[seen.id] = queue, entry, seen
-        for queue, entry, seen in before.values():
-            at = queue.entries.index(entry)
-            crossed = seen.due_t < now + 0.5 and seen.distance_m < 2 * queue.speed_mps
-            kept = [e for e in queue.entries[:at] if e.vehicle or not crossed]
-            queue.entries[: at + 1] = kept
-
-    def lanes_for(self, seen: Seen) -> list[LaneQueue]:
-        """The lanes in which a vehicle may reach the line."""
-        lanes = [q for q in self.queues if q.lane.arm == seen.arm and not q.lane.cav]
-        lanes = [queue for queue in lanes if seen.movement in queue.lane.movements]
-        return [queue for queue in lanes if queue.lane.number == seen.lane] or lanes
-
-    def other_lanes(self, vehicle: str) -> list[LaneQueue]:
-        """Those that it may be in, besides the one that it is taken to be in."""
-        queue, entry, seen = self._placed[vehicle]
-        return (
-            []
-            if entry.counted and not queue.lane.bay_m
-            else [q for q in self.lanes_for(seen) if q is not queue]
-        )
-
     def status(self, now: float) -> tuple[tuple[LaneStatus, ...], tuple[DetectorStatus, ...]]:
         lanes = (
             LaneStatus(
@@ -177,7 +117,8 @@ class Approaches:
             own = [p for p in own if p not in self._yields[queue]]
             vps = max((rate for p, rate in rates.items() if p in opened or not p), default=0.0)
             lost_s = self._site.phases[self._calls[queue][0]].lost_time_s or START_UP_S
-            self._note(queue, queue.run(now, span_s, vps, lost_s, protected=bool(own)))
+            yielding = not own and any(phase in opened for phase in self._yields[queue])
+            self._note(queue, queue.run(now, span_s, vps, lost_s, yielding=yielding))
             if queue.counting:
                 queue.flow.advance(span_s)
             queue.connected.advance(span_s)
@@ -276,42 +217,13 @@ class Approaches:
         """A vehicle passes an advance detector. It may turn out to be for a bay."""
         due_t = t + (channel.detector.setback_m + channel.detector.length_m) / queue.speed_mps
         lanes, queue.behind = [queue, *self._feeds.get(queue, ())], max(0.0, queue.behind - 1)
-        for name, (lane, entry, seen) in self._placed.items():
-            fits = lane in lanes or not set(lanes).isdisjoint(self.lanes_for(seen))
-            if (
-                fits
-                and not entry.counted
-                and abs(entry.order_t - due_t)
-                < _SAME_VEHICLE_S + 0.1 * (seen.due_t - entry.order_t)
-            ):
-                lane.entries.remove(entry)
-                lane = lane if lane in lanes else queue
-                entry.order_t, entry.counted = due_t, True
-                lane.add(entry)
-                self._placed[name] = lane, entry, seen
-                self._note(lane, 1.0)
-                return
+        if connected := self.placing.counted_in(lanes, due_t):
+            self._note(connected, 1.0)
+            return
         flows = [sum(lane.lane.flows_vph) + 1 for lane in lanes]
         for lane, vph in zip(lanes, flows, strict=True):
             lane.add(Entry(due_t, due_t, vph / sum(flows), counted=True))
             self._note(lane, vph / sum(flows))
-
-    def _claim(self, queue: LaneQueue, seen: Seen, now: float) -> Entry:
-        """One that is first heard past the advance detector has been counted there already."""
-        order_t = now + seen.distance_m / queue.speed_mps
-        if seen.distance_m < queue.sight_m:
-            counted = [entry for entry in queue.entries if entry.counted and not entry.vehicle]
-            if twin := min(counted, key=lambda entry: abs(entry.order_t - order_t), default=None):
-                queue.entries.remove(twin)
-                return Entry(twin.order_t, seen.due_t, 1.0, seen.id, counted=True)
-        return Entry(order_t, seen.due_t, 1.0, seen.id)
-
-    def _stands_behind(self, queue: LaneQueue, entry: Entry, distance_m: float) -> None:
-        """Where a vehicle halts shows how many are ahead of it, unless it is out of all reason."""
-        at = queue.entries.index(entry)
-        missing = round(distance_m / SPACING_M - 0.3) - sum(e.count for e in queue.entries[:at])
-        if missing > 0.5 and (at or distance_m < 3 * SPACING_M or not queue.sight_m):
-            queue.entries.insert(at, Entry(entry.order_t, min(entry.due_t, self._t), missing))
 
     def _note(self, queue: LaneQueue, count: float) -> None:
         if not queue.lane.cav:

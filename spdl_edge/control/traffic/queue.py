@@ -146,7 +146,7 @@ class LaneQueue:
                 self.add(Entry(at_t - 1e-3, now, missing))
 
     def run(
-        self, now: float, span_s: float, service_vps: float, lost_s: float, *, protected: bool
+        self, now: float, span_s: float, service_vps: float, lost_s: float, *, yielding: bool
     ) -> float:
         """Bring it up to `now`, through `span_s` of lamps that let `service_vps` go.
 
@@ -158,7 +158,6 @@ class LaneQueue:
             self._suppose(now, self.unseen_vps * span_s)
         moving_s = span_s if self.open_t is None else min(span_s, now - self.open_t - lost_s)
         left = service_vps * max(0.0, moving_s)
-        yielding = self.open_t is not None and not protected
         if yielding and occupied and now - self._changed_t > _STANDING_S:
             self._flowing, left = True, left * _SCARCE
         self._remove(left, now + 0.5)
@@ -167,9 +166,9 @@ class LaneQueue:
         self._heed_advance(span_s, now)
         uncounted = self.behind if sight_m else max(0.0, self.waiting(now) - 1)
         self.flow.uncounted = uncounted if self.counting else 0.0
-        if sight_m or not occupied or self.open_t is None:
+        if sight_m or not occupied or (self.open_t is None and not yielding):
             return 0.0
-        on_s = now - max(self._changed_t, self.open_t + lost_s)
+        on_s = now - max(self._changed_t, (self.open_t or -math.inf) + lost_s)
         return left if on_s * service_vps > 1 else 0.0
 
     @property
@@ -199,7 +198,9 @@ class LaneQueue:
 
     def _heed_stop_bar(self, occupied: bool, left: float, yielding: bool, now: float) -> None:
         empty_s = 0.0 if occupied else now - self._changed_t
-        if self.open_t is None:
+        if yielding and occupied and self._flowing:
+            self._outlast(left, now)
+        elif self.open_t is None:
             self._flowing = occupied
             if occupied and now - self._changed_t > 1.0:
                 self.at_least(self._stays if now - self._changed_t < _TURNS_ON_RED_S else 1.0, now)
@@ -208,12 +209,15 @@ class LaneQueue:
         elif min(empty_s, now - self.open_t - _STARTING_S) > self._gap_s:
             self._flowing, self._outlasted = False, 0.0
             self._remove(math.inf, now - _SLOW_S)
-        elif self._flowing and self.sight_m and not yielding:
+        elif self._flowing and self.sight_m:
             self.at_least(_FLOWING_COUNTED, now)
         elif self._flowing:
-            least = min(_FLOWING + _MORE_TO_COME * self._outlasted, _MOST_TO_COME)
-            self._outlasted += left * (self.waiting(now + _STARTING_S) < least)
-            self.at_least(least, now)
+            self._outlast(left, now)
+
+    def _outlast(self, left: float, now: float) -> None:
+        least = min(_FLOWING + _MORE_TO_COME * self._outlasted, _MOST_TO_COME)
+        self._outlasted += left * (self.waiting(now + _STARTING_S) < least)
+        self.at_least(least, now)
 
     def _doubt_overdue(self, now: float) -> None:
         """On red, the stop bar is empty though vehicles are overdue at it."""

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 from spdl_edge.control.commands import Command, PhaseTimes, Stop
 from spdl_edge.control.signal.promises import Promises
-from spdl_edge.control.traffic.approaches import Approaches, Seen
+from spdl_edge.control.traffic.approaches import Approaches
+from spdl_edge.control.traffic.placing import Seen
 from spdl_edge.control.traffic.queue import SPACING_M, LaneQueue
 from spdl_edge.control.vehicles import orders
 from spdl_edge.control.vehicles.ahead import Ahead
@@ -87,7 +88,7 @@ class OrdinaryLanes(Lane):
         unseen_s = max(0.0, vehicle.distance_m - queue.sight_m) / queue.speed_mps
         return unknown + queue.unseen_vps * unseen_s < _UNKNOWN and not any(
             entry.due_t < vehicle.earliest_t(self.cav) and entry.count >= _UNKNOWN
-            for other in self._approaches.other_lanes(vehicle.id)
+            for other in self._approaches.placing.other_lanes(vehicle.id)
             for entry in other.entries
             if not (entry.vehicle and (v := self.vehicles.get(entry.vehicle)) and v.promise)
         )

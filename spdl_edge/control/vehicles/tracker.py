@@ -231,7 +231,7 @@ class Tracker:
     def place(self, now: float) -> None:
         """Tell the lanes' queues where the vehicles in ordinary lanes are."""
         if self._ordinary:
-            self._approaches.place(
+            self._approaches.placing.place(
                 (seen for lane in self._ordinary for seen in lane.seen(now)), now
             )
 

@@ -32,6 +32,7 @@ class Commitments(Struct, frozen=True):
     shown: tuple[Shown, ...] = ()
     clear_t: float = 0.0  # until when all was to stay red
     calls: dict[int, float] = {}
+    excused_s: dict[int, float] = {}  # of each call's wait, what preemptions and stalls took
     promised: tuple[Promised, ...] = ()
 
     def after_clock_step(self, step_s: float) -> "Commitments":

@@ -206,6 +206,49 @@ def test_a_phase_with_no_red_clearance_shows_red_before_its_own_next_green():
     assert (rings.ready_t(4), rings.ready_t(2)) == (13.5, 14.5)
 
 
+def test_nothing_changes_in_the_last_instant_of_a_yellow_or_a_pedestrian_clearance():
+    phases = "2 = { red_clear_s = 0, walk_s = 4, ped_clear_s = 6 }"
+    rings = Rings(eight_phases("protected-permissive", phases), 0.0)
+    rings.start(2, 0.0, 0.0)
+    rings.walk(2, 0.0)
+    rings.end({2: "gap_out"}, 10.0, 9.9999)
+    assert rings.lamps(9.9999) == ((2,), (), (), (2,))
+    rings.end({2: "gap_out"}, 10.0, 10.0)
+    for conflicting_or_oncoming in (4, 6):
+        assert not rings.start(conflicting_or_oncoming, 13.5, 13.4999)
+    assert rings.start(6, 13.5, 13.5)
+
+
+def test_a_reload_after_a_preemption_gives_no_green_a_new_maximum():
+    street = at_rest(SITE, answer=lambda *_: None)
+    street.hear(PreemptRequest(street.now, "engine", "northbound"))
+    street.come("eastbound", 2)
+    taken_over(street.run(30))
+    street.hear(PreemptRequest(street.now, "engine", active=False))
+    called_t = next(signal.t for signal in street.said(Signal) if signal.t > 1200 and signal.calls)
+    for _ in range(30):
+        street.come("northbound", 2)
+        street.run(1)
+    assert 25 < street.shown[8][2] - max(called_t, street.shown[8][1]) <= 30
+
+
+def test_a_preemption_that_comes_as_a_call_falls_due_does_not_starve_it():
+    site = eight_phases(phases="\n".join(f"{n} = {{ max_green_s = 200 }}" for n in (2, 6)))
+    street = at_rest(site, answer=lambda *_: None)
+    street.come("southbound", 1)
+    while not street.said(Signal)[-1].yellow:
+        street.come("eastbound", 2)
+        street.come("westbound", 2)
+        street.run(1)
+    called_t = next(s.t for s in street.said(Signal) if s.t > 1200 and 7 in s.calls)
+    assert street.now - called_t > 80
+    street.run(3.5).hear(PreemptRequest(street.now, "engine", "northbound"))
+    street.run(2).hear(PreemptRequest(street.now, "engine", active=False))
+    street.run(30)
+    assert set(street.served(called_t)[:2]) == {3, 8} and 7 in street.served(called_t)
+    assert street.shown[7][1] - called_t - 2 <= site.max_wait_s
+
+
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(ROLLING)))
 def test_no_sequence_of_messages_and_failures_breaks_the_safety_rules(seed, name):
     world = RollingChaos(ROLLING[name], seed)

@@ -142,6 +142,9 @@ class Rings:
         return ms(max([self.cleared_t(phase), *times]))
 
     def start(self, phase: int, due_t: float, now: float) -> bool:
+        others = (*self._rivals[phase], *self.yielding(phase))
+        if not set(self.lamps(now).yellow).isdisjoint(others):  # however little of it is left
+            return False
         at_t = _timed(max(due_t, self.ready_t(phase)), now)
         if at_t is not None:
             self.latest[phase] = PhaseTimes(phase, at_t, math.inf, math.inf)
@@ -162,6 +165,7 @@ class Rings:
         """End those of these greens that may end. A cabinet must know what is wanted `then`."""
         showing = self.green(now)
         able = {p for p in why if p in showing and _timed(self.earliest_end_t(p), now) is not None}
+        able = {p for p in able if (self.latest[p].dont_walk_t or now) <= now}
         for _ in range(2):  # one that is held may hold another
             able = {p for p in able if all(q in able or q not in showing for q in self.oncoming(p))}
         at_t = _timed(max([due_t, *map(self.earliest_end_t, able)]), now)

@@ -4,13 +4,17 @@ import math
 from collections.abc import Collection
 from typing import NamedTuple
 
+from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.signal.pedestrians import Pedestrians
 from spdl_edge.control.signal.rings import Rings
 from spdl_edge.control.signal.times import grid_up
 from spdl_edge.site import Site
 from spdl_edge.site.coordination import Timetable
 from spdl_edge.site.movements import base_vph
-from spdl_edge.site.rings import BARRIER_OF, RINGS, conflict, tenths_down
+from spdl_edge.site.rings import BARRIER_OF, RINGS, conflict, shortest_wait_s, tenths_down
+
+_MOST_RESERVED = 1 / 8  # of the longest wait
+_LEAST_FREE_S = 10.0  # left to a plan, over the wait that nothing can rule out
 
 
 class Call(NamedTuple):
@@ -21,16 +25,20 @@ class Call(NamedTuple):
 
 class Calls:
     def __init__(
-        self, site: Site, rings: Rings, pedestrians: Pedestrians, saved: dict[int, float]
+        self, site: Site, rings: Rings, pedestrians: Pedestrians, saved: Commitments
     ) -> None:
         self._site, self._rings, self._pedestrians = site, rings, pedestrians
-        self.vehicles = {phase: t for phase, t in saved.items() if phase in site.phases}
+        self.wait_s = site.max_wait_s - _reserve_s(site)
+        self.vehicles = {p: t for p, t in saved.calls.items() if p in site.phases and saved.on_time}
         self.main = main_street(site)
         self.timetable = Timetable(site)
         self.recalled = {n for n, p in site.phases.items() if p.recall != "none" or p.ped_recall}
         # A vehicle may have stood on a detector since before we began to listen.
         self._unchecked = set(site.phases) if site.detectors else set()
-        self._excused: dict[tuple[int, bool], float] = {}  # time lost to preemptions and stalls
+        self._excused = {  # time lost to preemptions and stalls
+            (phase, False): max(0.0, min(saved.excused_s.get(phase, 0.0), saved.t - t))
+            for phase, t in self.vehicles.items()
+        }
 
     def update(self, calling: Collection[int], now: float) -> None:
         green = self._rings.green(now)
@@ -47,14 +55,14 @@ class Calls:
     def waiting(self) -> list[Call]:
         """The most pressing first."""
         return sorted(
-            Call(t + self._site.max_wait_s + self._excused.get((phase, walk), 0.0), phase, walk)
+            Call(t + self.wait_s + self._excused.get((phase, walk), 0.0), phase, walk)
             for walk, calls in ((False, self.vehicles), (True, self._pedestrians.calls))
             for phase, t in calls.items()
         )
 
-    def since(self) -> dict[int, float]:
-        """For each phase that a vehicle waits for, the time from which its wait counts."""
-        return {p: t + self._excused.get((p, False), 0.0) for p, t in self.vehicles.items()}
+    def excused_s(self) -> dict[int, float]:
+        """Of the vehicles' calls."""
+        return {phase: lost_s for (phase, walk), lost_s in self._excused.items() if not walk}
 
     def walks(self) -> set[int]:
         return self._pedestrians.calls.keys() | self._pedestrians.recalled
@@ -74,6 +82,15 @@ class Calls:
         max_t = from_t + tenths_down(self._site.phases[phase].max_green_s)
         max_t = max(max_t, self.timetable.no_maximum_until_t(phase, now))
         return max([max_t, now, *(grid_up(rings.earliest_end_t(p)) for p in held)])
+
+
+def _reserve_s(site: Site) -> float:
+    """Calls are served this much early, since a preemption that ends leaves a green that must
+    still have its minimum and clear. Fixed coordination's windows leave no room for that."""
+    exit_s = max(phase.min_green_s + phase.clearance_s for phase in site.phases.values())
+    free_s = site.max_wait_s - shortest_wait_s(site) - _LEAST_FREE_S
+    most_s = 0.0 if site.coordination else _MOST_RESERVED * site.max_wait_s
+    return max(0.0, min(exit_s, free_s, most_s))
 
 
 def main_street(site: Site) -> tuple[int, ...]:

@@ -132,7 +132,7 @@ def question(
         problem.Wait(
             phase,
             due_t - origin_t - _WAIT_MARGIN_S,
-            _weight(site, due_t - origin_t, walk) if walk or phase in coming else 0.0,
+            _weight(calls.wait_s + origin_t - due_t, walk) if walk or phase in coming else 0.0,
         )
         for due_t, phase, walk in waiting
     ]
@@ -162,9 +162,8 @@ def question(
     )
 
 
-def _weight(site: Site, left_s: float, walk: bool) -> float:
+def _weight(waited_s: float, walk: bool) -> float:
     """On top of its vehicles' delay, somebody's call counts for more the longer it has waited."""
-    waited_s = site.max_wait_s - left_s
     return _PEDESTRIAN_WEIGHT * walk + max(0.0, waited_s - _PATIENT_S) / _IMPATIENCE_S
 
 

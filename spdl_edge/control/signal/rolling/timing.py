@@ -43,9 +43,7 @@ class RollingTiming(Timing):
     def __init__(self, site: Site, saved: Commitments, now: float) -> None:
         self._windows = Windows(site, now)
         super().__init__(site, self._windows, saved, now)
-        self._calls = Calls(
-            site, self.rings, self.pedestrians, saved.calls if saved.on_time else {}
-        )
+        self._calls = Calls(site, self.rings, self.pedestrians, saved)
         self._actuated = Actuated(site, self.rings, self._calls, self._extends)
         self._coordination = Coordination(site, self.rings, self._calls, self._extends)
         self._advice = Advice(site, self.rings)
@@ -173,7 +171,8 @@ class RollingTiming(Timing):
             commitments,
             shown=self.rings.saved(),
             clear_t=self.rings.clear_t,
-            calls=self._calls.since(),
+            calls=dict(self._calls.vehicles),
+            excused_s=self._calls.excused_s(),
             promised=tuple(self._windows.held),
         )
 

@@ -123,7 +123,7 @@ def measure(name, factor, seeds, compare):
     return faults
 
 
-def scaling(name, use_buffer, seeds):
+def scaling(name, use_buffer, regroups, seeds):
     """More and more CAVs, which end far over capacity. Returns what is wrong with the row."""
     site = load_site(SITES / f"{name}.toml")
     site = replace(site, zones=replace(site.zones, use_buffer=use_buffer))
@@ -133,12 +133,14 @@ def scaling(name, use_buffer, seeds):
             replace(
                 problem_at(site, BASE_FACTOR, s),
                 arrivals=problem_at(site, BASE_FACTOR * times, s).arrivals,
+                regroups=regroups,
             )
             for s in range(seeds)
         )
         return median(timed(solve, site, problem, "exact")[1] for problem in problems)
 
     usual_ms, label = median_ms(1), name if use_buffer else f"{name}, no buffer zone"
+    label += "" if regroups else ", heard too late to regroup"
     ratios = {times: median_ms(times) / usual_ms for times in CROWDS}
     row(label, f"{usual_ms:.0f}", *(f"{ratio:.1f}x" for ratio in ratios.values()))
     return [f"{label}: ten times the CAVs take {ratios[10]:.0f} times as long"] * (ratios[10] > 10)
@@ -158,8 +160,9 @@ def main(options):
     ]
     print()
     header("Site", "Factor 2.25, ms", *(f"{times} times the CAVs" for times in CROWDS))
-    for name, use_buffer in (*((name, True) for name in NAMES[1:]), ("benchmark-wide", False)):
-        faults += scaling(name, use_buffer, SEEDS)
+    unusual = ("benchmark-wide", False, True), ("benchmark-wide", True, False)
+    for case in (*((name, True, True) for name in NAMES[1:]), *unusual):
+        faults += scaling(*case, SEEDS)
     os.sched_setaffinity(0, cores)
     if faults:
         sys.exit("\n".join(faults))

@@ -1,5 +1,7 @@
 """The delay of one barrier's movements, which is the measure that both solvers share."""
 
+import math
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -11,6 +13,9 @@ from spdl_edge.site import Site
 from spdl_edge.site.rings import BARRIER_OF
 
 _IN_RING_1 = {5: 2, 6: 1, 7: 4, 8: 3}  # the other phase of the same arm
+# CAVs that cannot regroup hold each other up far more than the bounds suppose, so little can be
+# ruled out. A search then ends once it has worked out this many crossings.
+_MOST_CROSSINGS = 3_000_000
 
 
 def _as_one_movement(space: Space, problem: Problem) -> Problem:
@@ -30,6 +35,8 @@ class Cost:
         self.queues = Queues(site, problem)
         self.lanes = Lanes(site, _as_one_movement(self.space, problem))
         self._buffered = site.zones.buffered and problem.regroups
+        crowded = site.zones.buffered and not problem.regroups and problem.arrivals
+        self.most_timings = _MOST_CROSSINGS / len(problem.arrivals) if crowded else math.inf
 
     def humans(self, greens: Greens, begin_s: Floats, cycle_s: Floats) -> Floats:
         """Delay of the human drivers of each of a ring's phases."""

@@ -29,6 +29,7 @@ _GAIN_VEH_S = 1e-7
 _PIECE = 4096
 _TIMINGS_A_BATCH = 1_000_000
 _SAMPLED_CYCLES = 12
+_LEAST_BATCHES = 4  # that share the timings to be costed, where those are limited
 # Splits are costed this far apart, then this far where they still might win, and so on.
 _STRIDES = (64, 16, 4, 1)
 
@@ -53,7 +54,7 @@ class Best(NamedTuple):
 
 
 def search(cost: Cost, cycles: Cycles) -> Best:
-    """The cycle and timings of least delay."""
+    """The cycle and timings of least delay, or the best among the cost's `most_timings`."""
     space = cost.space
     tie = cycles.cycle_s / space.step_s * _TIE_VEH_S
     cycles = cycles._replace(settled_veh_s=cycles.settled_veh_s + tie)
@@ -67,11 +68,13 @@ def search(cost: Cost, cycles: Cycles) -> Best:
     ranks = np.geomspace(1, len(waiting), min(size, _SAMPLED_CYCLES)).astype(np.intp)
     picked = np.unique(ranks - 1)
     best = Best(-1, Choices(*np.zeros((4, 0), np.intp)), math.inf)
-    tightened = False
-    while len(waiting):
+    tightened, tries = False, cost.most_timings
+    while len(waiting) and tries > 0:
         batch, waiting = waiting[picked], np.delete(waiting, picked)
-        if found := _Batch(cost, cycles.take(batch), best.delay_veh_s).best():
+        searched = _Batch(cost, cycles.take(batch), best.delay_veh_s)
+        if found := searched.best(cost.most_timings / _LEAST_BATCHES):
             best = found._replace(cycle=int(batch[found.cycle]))
+        tries -= searched.tried
         waiting = waiting[bound[waiting] < best.delay_veh_s - _GAIN_VEH_S]
         if len(waiting) > size and not tightened:
             tightened, rest = True, cycles.take(waiting)
@@ -148,10 +151,11 @@ class _Batch:
         self._found = np.full(len(self._row), math.inf)
         self._chosen = np.zeros((4, len(self._row)), np.intp)
         self._humans, self._bounds = self._ring_costs()
+        self.tried = 0
 
-    def best(self) -> Best | None:
+    def best(self, most_timings: float) -> Best | None:
         stage, choices, bound = self._promising()
-        while len(stage):
+        while len(stage) and self.tried < most_timings:
             # Each stage's most promising timings go first: they are likely to rule out the rest.
             first = np.flatnonzero(np.diff(stage, prepend=-1))
             rank = np.arange(len(stage)) - np.repeat(first, np.diff(first, append=len(stage)))
@@ -228,6 +232,7 @@ class _Batch:
 
     def _try(self, stage: Ints, choices: Choices) -> None:
         """Cost these timings in full, and keep each stage's best."""
+        self.tried += len(stage)
         lags = self._space.lags[choices.sequence]
         rings = self._space.ring_greens(choices)
         delay = (

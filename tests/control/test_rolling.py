@@ -11,6 +11,7 @@ from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.controller import Controller
 from spdl_edge.control.events import PedCall, PreemptRequest, SolveFailed
 from spdl_edge.control.signal.rings import Rings
+from spdl_edge.model.rolling.problem import Queue
 from spdl_edge.site.load import with_timing
 from tests.control.bench import Bench
 from tests.control.layouts import ROLLING, WALKS, eight_phases
@@ -233,12 +234,16 @@ def test_a_reload_after_a_preemption_gives_no_green_a_new_maximum():
 
 
 def test_a_preemption_that_comes_as_a_call_falls_due_does_not_starve_it():
-    site = eight_phases(phases="\n".join(f"{n} = {{ max_green_s = 200 }}" for n in (2, 6)))
-    street = at_rest(site, answer=lambda *_: None)
+    def at_the_last_moment(site, request):
+        crowds = tuple(Queue({phase: 0.5}, ((0.0, 500.0),)) for phase in (2, 6))
+        waits = tuple(replace(wait, weight=0.0) for wait in request.problem.waits)
+        problem = replace(request.problem, queues=crowds, waits=waits)
+        return solved(site, replace(request, problem=problem))
+
+    site = eight_phases(phases="2 = { max_green_s = 200 }\n6 = { max_green_s = 200 }")
+    street = at_rest(site, answer=at_the_last_moment)
     street.come("southbound", 1)
     while not street.said(Signal)[-1].yellow:
-        street.come("eastbound", 2)
-        street.come("westbound", 2)
         street.run(1)
     called_t = next(s.t for s in street.said(Signal) if s.t > 1200 and 7 in s.calls)
     assert street.now - called_t > 80

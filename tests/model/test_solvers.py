@@ -280,3 +280,19 @@ def test_a_long_queue_gets_the_longest_green_first():
     green = next(g for g in plan.timings[0].greens if g.phase == 2)
     assert (green.start_s, green.green_s) == (0, 25)
     assert [t.length_s for t in plan.timings] == [48, 38]
+
+
+def test_a_search_for_cavs_that_cannot_regroup_is_cut_short_near_the_optimum(monkeypatch):
+    site, costed, cavs = site_named("benchmark"), [], Cost.cavs
+    problem = replace(problem_at(site, 4.5, 1), regroups=False)
+
+    def counted(cost, rings, begin_s, cycle_s):
+        costed.append(len(cycle_s))
+        return cavs(cost, rings, begin_s, cycle_s)
+
+    monkeypatch.setattr(Cost, "cavs", counted)
+    plan, limited = solve(site, problem), sum(costed)
+    monkeypatch.setattr("spdl_edge.model.cost._MOST_CROSSINGS", np.inf)
+    best = solve(site, problem)
+    assert limited < 0.75 * (sum(costed) - limited)
+    assert best.delay_veh_s <= plan.delay_veh_s <= 1.02 * best.delay_veh_s

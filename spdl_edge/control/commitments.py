@@ -32,7 +32,8 @@ class Commitments(Struct, frozen=True):
     shown: tuple[Shown, ...] = ()
     clear_t: float = 0.0  # until when all was to stay red
     calls: dict[int, float] = {}
-    excused_s: dict[int, float] = {}  # of each call's wait, what preemptions and stalls took
+    # What preemptions and stalls took of each call's wait: its phase, whether for a walk, seconds.
+    excused_s: tuple[tuple[int, bool, float], ...] = ()
     promised: tuple[Promised, ...] = ()
 
     def after_clock_step(self, step_s: float) -> "Commitments":

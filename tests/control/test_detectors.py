@@ -152,17 +152,14 @@ def under_a_long_loop(factor, seconds):
     street = Street(replace(SITE, detectors=detectors), factor=factor).run(30)
     road = street.roads["northbound", 1]
 
-    def says(channel, on):
-        queued = road.due and road.due[0] <= street.now + 1
-        if channel != road.stop_bar:
-            return [on]
-        was_on, says.on = says.on, on or bool(queued)
-        return [says.on] if says.on != was_on else []
-
-    says.on, street.says = road.occupied, says
-    for _ in range(seconds // 10):
-        street.come("northbound", 1)
-        street.run(10)
+    street.says, on = lambda channel, on: [on] * (channel != road.stop_bar), road.occupied
+    for step in range(2 * seconds):
+        if step % 20 == 0:
+            street.come("northbound", 1)
+        street.run(0.5)
+        if on != (road.occupied or street.now < road.free_t):  # the last one takes time to leave
+            on = not on
+            street.hear(DetectorChange(street.now, road.stop_bar, on))
     return street, road
 
 

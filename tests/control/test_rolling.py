@@ -251,7 +251,19 @@ def test_a_preemption_that_comes_as_a_call_falls_due_does_not_starve_it():
     street.run(2).hear(PreemptRequest(street.now, "engine", active=False))
     street.run(30)
     assert set(street.served(called_t)[:2]) == {3, 8} and 7 in street.served(called_t)
-    assert street.shown[7][1] - called_t - 2 <= site.max_wait_s
+    preempted = [signal.t for signal in street.said(Signal) if signal.interrupted]
+    assert street.shown[8][1] + 4 <= preempted[-1] < street.shown[8][1] + 5
+    assert street.shown[7][1] - called_t - (preempted[-1] - preempted[0]) <= site.max_wait_s
+
+
+def test_a_reload_keeps_what_a_preemption_took_of_each_wait():
+    street = at_rest(eight_phases(phases=WALKS), answer=lambda *_: None)
+    street.hear(PreemptRequest(street.now, "engine", "southbound"))
+    street.run(10).come("eastbound", 2)
+    street.hear(PedCall(street.now, 2))
+    before = street.run(60).controller.commitments(street.now).excused_s
+    assert (2, True, pytest.approx(60, abs=1)) in before and len(before) == 2
+    assert taken_over(street).controller.commitments(street.now).excused_s == before
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(ROLLING)))

@@ -13,7 +13,6 @@ from spdl_edge.site.coordination import Timetable
 from spdl_edge.site.movements import base_vph
 from spdl_edge.site.rings import BARRIER_OF, RINGS, conflict, shortest_wait_s, tenths_down
 
-_MOST_RESERVED = 1 / 8  # of the longest wait
 _LEAST_FREE_S = 10.0  # left to a plan, over the wait that nothing can rule out
 
 
@@ -35,9 +34,11 @@ class Calls:
         self.recalled = {n for n, p in site.phases.items() if p.recall != "none" or p.ped_recall}
         # A vehicle may have stood on a detector since before we began to listen.
         self._unchecked = set(site.phases) if site.detectors else set()
-        self._excused = {  # time lost to preemptions and stalls
-            (phase, False): max(0.0, min(saved.excused_s.get(phase, 0.0), saved.t - t))
-            for phase, t in self.vehicles.items()
+        since = {False: self.vehicles, True: pedestrians.calls}
+        self.excused_s = {  # time lost to preemptions and stalls
+            (phase, walk): max(0.0, min(lost_s, saved.t - since[walk][phase]))
+            for phase, walk, lost_s in saved.excused_s
+            if phase in since[walk]
         }
 
     def update(self, calling: Collection[int], now: float) -> None:
@@ -46,23 +47,19 @@ class Calls:
         wanted = {*calling, *self.recalled, *self._unchecked}.difference(green)
         self.vehicles = {phase: self.vehicles.get(phase, now) for phase in sorted(wanted)}
         waiting = {(call.phase, call.walk) for call in self.waiting()}
-        self._excused = {key: s for key, s in self._excused.items() if key in waiting}
+        self.excused_s = {key: s for key, s in self.excused_s.items() if key in waiting}
 
     def excuse(self, lost_s: float) -> None:
         for _, phase, walk in self.waiting():
-            self._excused[phase, walk] = self._excused.get((phase, walk), 0.0) + lost_s
+            self.excused_s[phase, walk] = self.excused_s.get((phase, walk), 0.0) + lost_s
 
     def waiting(self) -> list[Call]:
         """The most pressing first."""
         return sorted(
-            Call(t + self.wait_s + self._excused.get((phase, walk), 0.0), phase, walk)
+            Call(t + self.wait_s + self.excused_s.get((phase, walk), 0.0), phase, walk)
             for walk, calls in ((False, self.vehicles), (True, self._pedestrians.calls))
             for phase, t in calls.items()
         )
-
-    def excused_s(self) -> dict[int, float]:
-        """Of the vehicles' calls."""
-        return {phase: lost_s for (phase, walk), lost_s in self._excused.items() if not walk}
 
     def walks(self) -> set[int]:
         return self._pedestrians.calls.keys() | self._pedestrians.recalled
@@ -85,12 +82,10 @@ class Calls:
 
 
 def _reserve_s(site: Site) -> float:
-    """Calls are served this much early, since a preemption that ends leaves a green that must
-    still have its minimum and clear. Fixed coordination's windows leave no room for that."""
-    exit_s = max(phase.min_green_s + phase.clearance_s for phase in site.phases.values())
-    free_s = site.max_wait_s - shortest_wait_s(site) - _LEAST_FREE_S
-    most_s = 0.0 if site.coordination else _MOST_RESERVED * site.max_wait_s
-    return max(0.0, min(exit_s, free_s, most_s))
+    """Calls are served this much early, since a preemption's green must still clear when it is
+    over. Fixed coordination's windows leave no room for that."""
+    exit_s = 0.0 if site.coordination else max(p.clearance_s for p in site.phases.values())
+    return max(0.0, min(exit_s, site.max_wait_s - shortest_wait_s(site) - _LEAST_FREE_S))
 
 
 def main_street(site: Site) -> tuple[int, ...]:

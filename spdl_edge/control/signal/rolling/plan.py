@@ -13,7 +13,7 @@ from spdl_edge.site import Site
 from spdl_edge.site.rings import BARRIER_OF, RING_OF, follows, tenths_down, tenths_up
 
 # A plan aims to serve a call this much sooner than it must, so that one late solve loses nothing.
-_WAIT_MARGIN_S = 4.0
+_WAIT_MARGIN_S = 2.0
 _PEDESTRIAN_WEIGHT = 1.0
 _REST_WEIGHT = 20.0  # outweighs any reason to stay away from the main street
 _PATIENT_S, _IMPATIENCE_S = 50.0, 30.0  # after the first, each of the second is one more vehicle

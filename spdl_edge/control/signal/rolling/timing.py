@@ -16,7 +16,7 @@ from spdl_edge.control.commands import (
     Signal,
     SolveRequest,
 )
-from spdl_edge.control.commitments import Commitments
+from spdl_edge.control.commitments import Commitments, Request
 from spdl_edge.control.events import Solved, SolveFailed
 from spdl_edge.control.signal import guard
 from spdl_edge.control.signal.promises import LEEWAY_S, Windows
@@ -77,7 +77,7 @@ class RollingTiming(Timing):
         self._windows.hold(self.orders.crossings(now), now)
         if self._in_danger(now):
             commands += self._give_up("stall", (), now)
-        served, self._served = self._served, self.requests.served
+        served, self._served = self._served, self.requests.served or self._dwelling(now)
         if self._served and not served:
             commands += self._give_up(PREEMPTION, self.orders.too_close_to_stop(now), now)
         elif served and not self._served:
@@ -172,7 +172,7 @@ class RollingTiming(Timing):
             shown=self.rings.saved(),
             clear_t=self.rings.clear_t,
             calls=dict(self._calls.vehicles),
-            excused_s=self._calls.excused_s(),
+            excused_s=tuple((*call, lost_s) for call, lost_s in self._calls.excused_s.items()),
             promised=tuple(self._windows.held),
         )
 
@@ -212,6 +212,13 @@ class RollingTiming(Timing):
     def _preempted(self) -> Collection[int]:
         assert self._served
         return _together(self._site.arms[self._served.arm].phases[::-1])
+
+    def _dwelling(self, now: float) -> Request | None:
+        """A preemption that has been released lasts until its greens have had their minimum."""
+        soon, phases = self._soon(now), self._site.phases
+        shown = set(self._preempted() if self._served else ()).intersection(self.rings.green(soon))
+        young = any(soon < self.rings.latest[p].green_t + phases[p].min_green_s for p in shown)
+        return self._served if young else None
 
     def _inherit(self, saved: Commitments, now: float) -> float:
         """Go on from the lamps that the last controller left, and say when it last set them."""
@@ -254,8 +261,10 @@ class RollingTiming(Timing):
             self._actuated.go_to(
                 _together(p.phase for p in promised), now, {p.phase for p in promised}
             )
-        elif self._served:
+        elif self.requests.served and self._served:
             self._actuated.go_to(self._preempted(), now)
+        elif self._served:
+            self._actuated.go_to(set(self._preempted()).intersection(self.rings.green(now)), now)
         elif self._coordination.in_force(now):
             commands += self._coordination.run(now)
         else:

@@ -23,7 +23,7 @@ _DETAILS = {
 }
 # Vehicles that are still out of sight cost less than an even flow would, as later plans will be
 # fitted to them. Not so where CAV lanes have greens promised before they are seen.
-_OF_FLOW = {True: 0.9, False: 0.5}  # by whether the lane has an advance detector
+_OF_FLOW = {True: 0.8, False: 0.55}  # by whether the lane has an advance detector
 _SERVICE_EVERY_S = 30.0
 
 

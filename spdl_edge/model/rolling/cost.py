@@ -11,8 +11,8 @@ from spdl_edge.site.rings import BARRIER_OF
 # A queue's effective green begins and ends this much after the real one. To be a little short of
 # capacity costs far more than to have a little over, so both err on that side.
 START_UP_S = 2.5  # unless the site says
-INTO_YELLOW_S = 1.5
-_STOP_S = 2.0  # lost in braking and starting again, on top of the wait
+INTO_YELLOW_S = 1.0
+_STOP_S = 3.0  # lost in braking and starting again, on top of the wait
 _EARLY_S = 0.5  # a fluid queue takes a headway to pass a vehicle that in fact takes no time
 _BLOCKED_SHARE = 0.85  # of gaps, by an oncoming queue; the rest stands for turns on yellow
 _SHARED_LOSS = 0.65  # to each of two movements that use one lane at once, and cannot regroup

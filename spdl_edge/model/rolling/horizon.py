@@ -18,7 +18,7 @@ from spdl_edge.site.rings import RINGS
 # Up to a shortest cycle of this length, the three figures below it hold as they are.
 _EASY_CYCLE_S = 42.0
 _HORIZON_S = 100.0
-_FADE_S = 45.0  # a later second counts for less: it is less certain, and will be planned again
+_FADE_S = 60.0  # a later second counts for less: it is less certain, and will be planned again
 _LEFT_OVER_S = 20.0  # the further wait of a vehicle that the horizon leaves behind
 _MOST_STRETCH = 2.5
 _LOST_S = 1.5  # by each phase, besides its clearance

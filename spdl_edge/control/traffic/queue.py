@@ -17,7 +17,7 @@ from spdl_edge.site.lanes import SiteLane
 SPACING_M = 7.5
 _BRAKING_S = 6.0  # how much later than at full speed a vehicle that stops reaches the line
 # A headway this long ends the queue. A longer detector is empty for less of it.
-_HEADWAY_S, _LEAST_GAP_S = 2.5, 0.5
+_HEADWAY_S, _LEAST_GAP_S = 2.9, 1.0
 _VEHICLE_M, _LEAVING_MPS = 5.0, 9.0
 _STARTING_S = 2.0
 _SLOW_S = 2.0  # how late a vehicle may be on green

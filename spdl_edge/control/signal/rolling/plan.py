@@ -16,7 +16,7 @@ from spdl_edge.site.rings import BARRIER_OF, RING_OF, follows, tenths_down, tent
 _WAIT_MARGIN_S = 2.0
 _PEDESTRIAN_WEIGHT = 1.0
 _REST_WEIGHT = 20.0  # outweighs any reason to stay away from the main street
-_PATIENT_S, _IMPATIENCE_S = 50.0, 30.0  # after the first, each of the second is one more vehicle
+_IMPATIENCE_S = 60.0  # a wait this long counts as one more vehicle
 _RESTING_S = 300.0
 
 
@@ -164,7 +164,7 @@ def question(
 
 def _weight(waited_s: float, walk: bool) -> float:
     """On top of its vehicles' delay, somebody's call counts for more the longer it has waited."""
-    return _PEDESTRIAN_WEIGHT * walk + max(0.0, waited_s - _PATIENT_S) / _IMPATIENCE_S
+    return _PEDESTRIAN_WEIGHT * walk + max(0.0, waited_s) / _IMPATIENCE_S
 
 
 def _barred(site: Site, rings: Rings, green: list[int], ended: list[int]) -> Iterable[int]:

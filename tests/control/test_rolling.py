@@ -11,6 +11,8 @@ from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.controller import Controller
 from spdl_edge.control.events import PedCall, PreemptRequest, SolveFailed
 from spdl_edge.control.signal.rings import Rings
+from spdl_edge.control.signal.rolling.calls import Call
+from spdl_edge.control.signal.rolling.hurry import hurry
 from spdl_edge.model.rolling.problem import Queue
 from spdl_edge.site.load import with_timing
 from tests.control.bench import Bench
@@ -218,6 +220,15 @@ def test_nothing_changes_in_the_last_instant_of_a_yellow_or_a_pedestrian_clearan
     for conflicting_or_oncoming in (4, 6):
         assert not rings.start(conflicting_or_oncoming, 13.5, 13.4999)
     assert rings.start(6, 13.5, 13.5)
+
+
+def test_in_a_hurry_a_green_is_not_held_for_a_second_walk():
+    site = eight_phases(phases=WALKS)
+    rings = Rings(site, 0.0)
+    rings.start(8, 0.0, 0.0)
+    rings.walk(8, 0.0)
+    vehicle, pedestrian = Call(100.0, 6, walk=False), Call(140.0, 8, walk=True)
+    assert hurry(site, rings, [vehicle, pedestrian], 32.6).first == [vehicle]
 
 
 def test_a_reload_after_a_preemption_gives_no_green_a_new_maximum():

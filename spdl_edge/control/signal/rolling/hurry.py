@@ -62,7 +62,9 @@ class _Tour:
         self._ready_t = {phase: max(now, rings.ready_t(phase, ends_t)) for phase in site.phases}
 
     def first_visit(self, call: Call) -> int:
-        return self._sides.index(BARRIER_OF[call.phase])
+        """A green that has had its walk is not held for another."""
+        walked = call.walk and call.phase in self._green and self._rings.latest[call.phase].flash_t
+        return 2 if walked else self._sides.index(BARRIER_OF[call.phase])
 
     def orders(self, k: int, visit: Visit) -> list[list[int]]:
         """Each ring's phases. A green that shows is first, since its walk can start at once."""

@@ -231,6 +231,16 @@ def test_in_a_hurry_a_green_is_not_held_for_a_second_walk():
     assert hurry(site, rings, [vehicle, pedestrian], 32.6).first == [vehicle]
 
 
+def test_in_a_hurry_a_new_call_does_not_put_off_the_traffic_that_a_walking_green_yields_to():
+    site = eight_phases("protected-permissive", WALKS)
+    rings = Rings(site, 0.0)
+    rings.start(2, 0.0, 0.0)
+    rings.walk(2, 0.0)
+    oncoming, left = Call(13.0, 6, walk=False), Call(110.0, 1, walk=False)
+    assert hurry(site, rings, [oncoming, left], 10.0).first == [oncoming]
+    assert hurry(site, rings, [oncoming._replace(due_t=30.0), left], 10.0).first[-1] == left
+
+
 def test_a_reload_after_a_preemption_gives_no_green_a_new_maximum():
     street = at_rest(SITE, answer=lambda *_: None)
     street.hear(PreemptRequest(street.now, "engine", "northbound"))

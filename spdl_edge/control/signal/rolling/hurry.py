@@ -6,7 +6,7 @@ from typing import NamedTuple
 from spdl_edge.control.signal.rings import Rings
 from spdl_edge.control.signal.rolling.calls import Call
 from spdl_edge.site import Site
-from spdl_edge.site.rings import BARRIER_OF, RINGS, other_barrier, ring_orders, tenths_up
+from spdl_edge.site.rings import BARRIER_OF, RINGS, conflict, other_barrier, ring_orders, tenths_up
 
 _VISITS = 6  # to one side of the barrier and the other by turns; one with no call takes no time
 _DECIDING_S = 1.0  # lost in each, as decisions come in steps
@@ -82,9 +82,21 @@ class _Tour:
                 t = begins_t
                 for phase in order:
                     showing = k == 0 and phase in self._green
-                    t = starts_t[phase] = t if showing else max(t, self._ready_t[phase])
+                    ready_t = self._ready_t[phase] if k else self._first_ready_t(phase, visit)
+                    t = starts_t[phase] = t if showing else max(t, ready_t)
                     t += least_s(self._site, self._rings, phase, phase in walks) + _DECIDING_S
                 ends_t = max(ends_t, t)
             spare_s = min([spare_s, *(call.due_t - starts_t[call.phase] for call in visit)])
             begins_t = ends_t
         return spare_s
+
+    def _first_ready_t(self, phase: int, visit: Visit) -> float:
+        """A green that yields to this phase, and that another call ends, has to clear first."""
+        rings, called = self._rings, {call.phase for call in visit}
+        ending = (
+            p
+            for p in rings.yielding(phase)
+            if p in self._green and p not in called and any(conflict(p, q) for q in called)
+        )
+        times = (max(self._now, rings.earliest_end_t(p)) + rings.clearance_s(p) for p in ending)
+        return max([self._ready_t[phase], *times])

@@ -121,6 +121,18 @@ def test_one_too_close_to_stop_keeps_its_green_whatever_happens(trouble):
     assert street.shown[8][1] > trajectory.cross_t
 
 
+def test_a_kept_promise_covers_the_trajectory_and_a_later_estimate_of_the_crossing():
+    drive = Drive("eastbound")
+    street, trajectory = drive.street, drive.until(drive.has_trajectory).told
+    drive.until(lambda: drive.car.distance_m < 30)
+    vehicle = street.controller._tracker.vehicles["cav"]
+    vehicle.slot = vehicle.slot._replace(cross_t=trajectory.cross_t + 2.5)
+    street.hear(PreemptRequest(street.now, "engine", "northbound"))
+    (promised,) = street.said(Outlook)[-1].promised
+    assert street.orders("cav")[-1].t == pytest.approx(street.now, abs=0.001)
+    assert promised.from_t <= trajectory.cross_t < vehicle.slot.cross_t <= promised.until_t
+
+
 def test_a_stall_that_makes_a_promised_green_late_withdraws_it_first():
     drive = Drive("northbound")
     street = drive.street

@@ -28,15 +28,8 @@ class StandingOrders:
     def crossings(self, now: float) -> list[tuple[int, float]]:
         """The phase and time of each crossing that a vehicle has begun to act on."""
         settled_t = buffer.settled_t(self._site, now)
-        return [
-            (v.phase, t)
-            for v in self._vehicles.values()
-            if v.slot and v.slot.enter_t <= settled_t
-            for t in (
-                v.slot.cross_t + v.late_s,
-                v.promise.message.cross_t if v.promise else v.slot.cross_t,
-            )
-        ]
+        acting = (v for v in self._vehicles.values() if v.slot and v.slot.enter_t <= settled_t)
+        return [crossing for vehicle in acting for crossing in vehicle.crossings()]
 
     def reopen(self) -> None:
         """A new green is committed: those that were passed over get another chance."""

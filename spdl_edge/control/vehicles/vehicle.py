@@ -89,6 +89,13 @@ class Vehicle:
         """The earliest crossing if it only starts to hurry now."""
         return now + trajectory.earliest_s(cav, self.distance_at(now), self.speed_mps)
 
+    def crossings(self) -> list[tuple[int, float]]:
+        """What its green must cover: when it is now expected, and when it was told to cross."""
+        if self.slot is None:
+            return []
+        told_t = self.promise.message.cross_t if self.promise else self.slot.cross_t
+        return [(self.phase, self.slot.cross_t + self.late_s), (self.phase, told_t)]
+
     def coasting_t(self) -> float:
         """When it crosses at its present speed."""
         return self.t + self.distance_m / self.speed_mps if self.speed_mps else math.inf

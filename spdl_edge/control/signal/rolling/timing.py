@@ -213,10 +213,13 @@ class RollingTiming(Timing):
         assert self._served
         return _together(self._site.arms[self._served.arm].phases[::-1])
 
+    def _preempted_greens(self, soon: float) -> set[int]:
+        return set(self._preempted() if self._served else ()).intersection(self.rings.green(soon))
+
     def _dwelling(self, now: float) -> Request | None:
         """A preemption that has been released lasts until its greens have had their minimum."""
         soon, phases = self._soon(now), self._site.phases
-        shown = set(self._preempted() if self._served else ()).intersection(self.rings.green(soon))
+        shown = self._preempted_greens(soon)
         young = any(soon < self.rings.latest[p].green_t + phases[p].min_green_s for p in shown)
         return self._served if young else None
 
@@ -264,7 +267,7 @@ class RollingTiming(Timing):
         elif self.requests.served and self._served:
             self._actuated.go_to(self._preempted(), now)
         elif self._served:
-            self._actuated.go_to(set(self._preempted()).intersection(self.rings.green(now)), now)
+            self._actuated.go_to(self._preempted_greens(now), now)
         elif self._coordination.in_force(now):
             commands += self._coordination.run(now)
         else:
@@ -280,7 +283,7 @@ class RollingTiming(Timing):
     def _give_up(self, reason: str, bound: Collection[Vehicle], now: float) -> list[Command]:
         """Drop the plan, and every promise but those to vehicles that are too close to stop."""
         self._advice, self._asked = Advice(self._site, self.rings), None
-        self._windows.give_up([(v.phase, v.slot.cross_t) for v in bound if v.slot], now)
+        self._windows.give_up([crossing for v in bound for crossing in v.crossings()], now)
         return list(self.orders.keep_only(bound, reason, now))
 
     def _in_danger(self, now: float) -> bool:

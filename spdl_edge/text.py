@@ -1,6 +1,7 @@
-"""Reading text as people save it, and quoting outside text safely."""
+"""Reading text as people save it, quoting outside text safely, and lining up columns."""
 
 import codecs
+from collections.abc import Sequence
 from pathlib import Path
 
 from spdl_edge.errors import InputError
@@ -59,3 +60,15 @@ def printable(text: str, limit: int = 200) -> str:
     """Outside text made safe for a terminal or a log: no control characters, bounded length."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:limit])
     return shown + "..." if len(text) > limit else shown
+
+
+def aligned(rows: Sequence[Sequence[str]], text_columns: int) -> str:
+    """A table: words to the left, then numbers to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            text.ljust(width) if column < text_columns else text.rjust(width)
+            for column, (text, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in rows
+    )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from spdl_edge.model.problem import Timing
 from spdl_edge.site import Site
 from spdl_edge.site.rings import RING_OF
+from spdl_edge.text import aligned
 
 _COLUMNS = 68
 
@@ -18,17 +19,9 @@ def movement(site: Site, phase: int) -> str:
 
 
 def table(rows: Sequence[Sequence[object]], text_columns: int = 2) -> list[str]:
-    """Aligned lines: words to the left, then numbers to the right."""
+    """Aligned lines, indented."""
     cells = [[f"{c:g}" if isinstance(c, float) else str(c) for c in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        "  "
-        + "  ".join(
-            cell.ljust(width) if i < text_columns else cell.rjust(width)
-            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in cells
-    ]
+    return [f"  {line}".rstrip() for line in aligned(cells, text_columns).split("\n") if rows]
 
 
 def diagram(site: Site, timings: Sequence[Timing]) -> list[str]:

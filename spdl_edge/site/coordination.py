@@ -105,7 +105,7 @@ def problems(site: Site) -> Iterator[str]:
 
 
 def _phases(site: Site, phases: tuple[int, ...]) -> Iterator[str]:
-    main = sorted(arm.through_phase or arm.phases[0] for arm in site.arms.values())
+    main = sorted(arm.main_phase for arm in site.arms.values())
     if not phases or not set(phases) <= set(main) or len(set(phases)) < len(phases):
         yield f"phases: list one street's through phases, from {main}"
     elif any(conflict(a, b) for a, b in combinations(phases, 2)):

@@ -126,7 +126,7 @@ def _turn(site: Site, name: str, movement: Movement) -> Turn | None:
     arm = site.arms[name]
     if arm.lanes and not any(movement in lane.movements for lane in arm.lanes):
         return None
-    main = arm.through_phase or arm.phases[0]
+    main = arm.main_phase
     if movement == "through":
         return Turn(name, movement, (main,)) if arm.through_phase else None
     if movement == "right":

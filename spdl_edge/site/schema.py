@@ -192,6 +192,11 @@ class Arm(Table, frozen=True):
         return tuple(p for p in (self.left_phase, self.through_phase) if p is not None)
 
     @property
+    def main_phase(self) -> int:
+        """The through phase or, on the stem of a T, the left turn's."""
+        return self.phases[-1]
+
+    @property
     def movements(self) -> tuple[Movement, ...]:
         """What can be driven from here: the signalised movements, and the free right turn."""
         return tuple(m for m in MOVEMENTS if m == "right" or self.phase_for(m) is not None)

@@ -39,7 +39,7 @@ def signal_groups(site: Site) -> list[SignalGroup]:
     own = []
     for key, turn in every.items():
         arm = site.arms[turn.arm]
-        main = arm.through_phase or arm.phases[0]
+        main = arm.main_phase
         phase = arm.phase_for(turn.movement) or main
         if turn.movement == "left" and turn.yields_to and phase != main:
             groups[phase] = lit_by(phase, phase, turn, set())

@@ -29,6 +29,7 @@ BAD = {
     "all-red, is hours ahead": {"clear_t": 1e9},
     "a call": {"calls": {"4": 1e9}},
     "not one of 1 to 8": {"calls": {"9": 1.0}},
+    "1 to 8": {"excused_s": [[9, False, 1.0]]},
     "shown twice": {"shown": [{"phase": 2, "green_t": 1}] * 2},
     "before its green": {"shown": [{"phase": 2, "green_t": 2000}]},
     "lacks its start or its end": {"shown": [{"phase": 2, "green_t": 1, "yellow_t": 9}]},

@@ -216,7 +216,8 @@ class Approaches:
     def _arrive(self, channel: Channel, queue: LaneQueue, t: float) -> None:
         """A vehicle passes an advance detector. It may turn out to be for a bay."""
         due_t = t + (channel.detector.setback_m + channel.detector.length_m) / queue.speed_mps
-        lanes, queue.behind = [queue, *self._feeds.get(queue, ())], max(0.0, queue.behind - 1)
+        lanes = [queue, *self._feeds.get(queue, ())]
+        queue.pass_advance_detector()
         if connected := self.placing.counted_in(lanes, due_t):
             self._note(connected, 1.0)
             return

@@ -126,6 +126,10 @@ class LaneQueue:
         if len(self.entries) > _MAX_ENTRIES and not self.entries[0].vehicle:
             del self.entries[0]
 
+    def pass_advance_detector(self) -> None:
+        """One of those that were supposed behind it has now been counted."""
+        self.behind = max(0.0, self.behind - 1)
+
     def hear_camera(self, queue: float, holds_t: float, now: float) -> None:
         """A camera counts those that stand in its view, which on green is not the whole queue."""
         self._camera = holds_t, queue

@@ -135,7 +135,7 @@ class Tracker:
                 shared or among_cavs(layout, movement) or self.geometry.in_cav_lane(arm, report)
             ):
                 return self.drop(report.id, "no signal for its turn", now)
-            phase = layout.through_phase or layout.phases[0]
+            phase = layout.main_phase
             cause = "yields" if movement == "left" else "no_phase"
         t = min(report.t, now) if cause else report.t
         if distance_m < 0 and (report.speed_mps > STANDING_MPS or distance_m < -_LINE_NOISE_M):

@@ -133,7 +133,8 @@ def _objection(saved: Commitments) -> str | None:
 def _rings_objection(saved: Commitments) -> str | None:
     """Rolling timing goes on from these as they stand, so they must be what it could have saved."""
     shown = [green.phase for green in saved.shown]
-    if not RING_OF.keys() >= {*shown, *saved.calls, *(p.phase for p in saved.promised)}:
+    called = (*saved.calls, *(phase for phase, _, _ in saved.excused_s))
+    if not RING_OF.keys() >= {*shown, *called, *(p.phase for p in saved.promised)}:
         return "a phase is not one of 1 to 8"
     if len(set(shown)) < len(shown):
         return "a phase is shown twice"

@@ -128,7 +128,7 @@ class Heads:
             rights = (k for k, head in self._heads.items() if phase in head.turn.phases)
             return min(shared, 1), any((link, k) in self._foes for k in rights)
 
-        mains = [arm.through_phase or arm.phases[0] for arm in self._site.arms.values()]
+        mains = [arm.main_phase for arm in self._site.arms.values()]
         for phase in sorted(mains, key=together, reverse=True):
             placed[link] = phase
             if not any(self._clashes()):

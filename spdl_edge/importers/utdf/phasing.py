@@ -109,7 +109,7 @@ def _with_right(
     name: str, arms: dict[str, Arm], groups: list[Group], own: dict[int, int], notes: list[str]
 ) -> Arm:
     arm, right = arms[name], _of(groups, "right")
-    main = own[arm.through_phase or arm.phases[0]]
+    main = own[arm.main_phase]
     stated = {_one(right, "protected"), _one(right, "permitted")} - {None}
     if stated and main not in stated:
         notes.append(f"The {name} right turn is also given its arm's own green.")

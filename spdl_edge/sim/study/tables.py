@@ -7,6 +7,7 @@ from spdl_edge.sim.study.cells import Cell, heading, pairs
 from spdl_edge.sim.study.design import BEST_CONVENTIONAL, Study
 from spdl_edge.sim.study.sheets import percent
 from spdl_edge.sim.study.stats import Estimate
+from spdl_edge.text import aligned
 
 _DELAYS = {
     "delay_s": "all",
@@ -47,7 +48,7 @@ def _means(study: Study, cells: list[Cell]) -> str:
         ]
         for cell in cells
     ]
-    return _aligned([[study.variable, "series", "seeds", *_DELAYS.values(), "veh/h"], *rows], 2)
+    return aligned([[study.variable, "series", "seeds", *_DELAYS.values(), "veh/h"], *rows], 2)
 
 
 def _changes(study: Study, cells: list[Cell]) -> str:
@@ -56,7 +57,7 @@ def _changes(study: Study, cells: list[Cell]) -> str:
         ratios = (_ratio(cell, baseline, field) for field in (*_DELAYS, "throughput_vph"))
         shown = (_shown(percent(ratio), "+.1f") for ratio in ratios)
         rows.append([study.said(cell.case.level), _series(cell), _series(baseline), *shown])
-    return _aligned(rows, 3)
+    return aligned(rows, 3)
 
 
 def _ratios(study: Study, cells: list[Cell]) -> str:
@@ -64,7 +65,7 @@ def _ratios(study: Study, cells: list[Cell]) -> str:
     for cell, baseline in pairs(study, cells):
         shown = (_shown(_ratio(cell, baseline, f), ".2f") for f in ("delay_s", "hv_delay_s"))
         rows.append([study.said(cell.case.level), _series(cell), _series(baseline), *shown])
-    return _aligned(rows, 3)
+    return aligned(rows, 3)
 
 
 def _faults(study: Study, cells: list[Cell]) -> Iterator[str]:
@@ -90,14 +91,3 @@ def _shown(estimate: Estimate | None, style: str) -> str:
         return "-"
     mean, half = estimate
     return f"{mean:{style}}" + ("" if half is None else f" +/-{half:{style.lstrip('+')}}")
-
-
-def _aligned(rows: list[list[str]], text_columns: int) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            text.ljust(width) if column < text_columns else text.rjust(width)
-            for column, (text, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
-    )

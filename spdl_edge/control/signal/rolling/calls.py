@@ -94,7 +94,7 @@ def main_street(site: Site) -> tuple[int, ...]:
     def throughs(side: int) -> dict[int, float]:
         found: dict[int, float] = {}
         for name, arm in site.arms.items():
-            phase = arm.through_phase or arm.phases[0]
+            phase = arm.main_phase
             if BARRIER_OF[phase] == side and not any(conflict(phase, other) for other in found):
                 found[phase] = base_vph(site, name, "through" if arm.through_phase else "left")
         return found

@@ -74,7 +74,7 @@ class Controller:
         signal = timing.signal(self._signal.t, now)
         announces = replanned or each_second or signal != self._signal
         if replanned or (signal.green != self._signal.green and self._site.rolling):
-            self._timing.orders.reopen()
+            timing.orders.reopen()
         if announces:
             self._signal = replace(signal, t=ms(now))
             commands.append(self._signal)
@@ -149,7 +149,7 @@ class Controller:
         timing = self._timing
         common = Commitments(
             ms(now),
-            vehicles=self._timing.orders.under_orders(),
+            vehicles=timing.orders.under_orders(),
             ped_calls=dict(timing.pedestrians.calls),
             preemptions=tuple(timing.requests.waiting.values()),
         )

@@ -158,12 +158,12 @@ class _Lanes:
         # Those who come after a green has ended stay, however much of the step it had to spare.
         least = capacity * self._per_slowest
         np.subtract(self._arrivals, least, out=least)
-        queued = np.subtract(self._arrivals, capacity, out=capacity)
-        before, empty = self._waiting, np.zeros_like(queued[0])
-        for after, stay, later in zip(queued, least, (*least[1:], least[-1]), strict=True):
+        np.maximum(least, np.zeros_like(least[0]), out=least)  # a scalar takes a slower loop
+        np.minimum(least[:-1], least[1:], out=least[:-1])
+        queued, before = np.subtract(self._arrivals, capacity, out=capacity), self._waiting
+        for after, stay in zip(queued, least, strict=True):
             after += before
-            np.maximum(after, empty, out=after)
-            before = np.maximum(after, np.minimum(stay, later, out=stay), out=after)
+            before = np.maximum(after, stay, out=after)
         cost += self._queued_s @ queued.reshape(-1, candidates)
         return queued
 

@@ -7,6 +7,7 @@ import pytest
 from spdl_edge.control.commands import Doubted, PhaseCommand, Trusted
 from spdl_edge.control.events import QueueReport
 from spdl_edge.control.traffic.doubt import Doubt
+from spdl_edge.control.traffic.sensors import Sensors
 from spdl_edge.edge.monitoring.metrics import traffic_metrics
 from spdl_edge.replay.harness import Lockstep
 from spdl_edge.replay.summary import Summary
@@ -88,6 +89,23 @@ def test_one_stuck_count_is_not_hidden_by_another_that_moves():
     assert run.station.controller.status(1390.0).phases[2].rate_vph == 1200
     assert run.receive("frigate/eb/truck", b"0") == [Trusted(1390, 2, "frigate/eb/truck")]
     assert run.station.controller.status(1390.0).phases[2].camera_live
+
+
+@pytest.mark.parametrize(
+    ("others", "queue", "share"), [(0.1, 0, 0.1), (1, 0, 1), (2, 0, 1), (0.1, 9, 1)]
+)
+def test_a_phase_that_is_doubted_for_being_empty_is_as_quiet_as_the_others(others, queue, share):
+    site = site_named("paper")
+    sensors = Sensors(site, 0.0)
+    for t in range(0, 400, 2):
+        for phase, limits in site.phases.items():
+            counted = {"total": others * limits.base_vph * t / 3600} if phase != 2 else {}
+            sensors.hear_camera(QueueReport(t, phase, **(counted or {"queue": queue})), t)
+    assert sensors.status(398)[2].doubted
+    assert sensors.expected_vps(398)[2] * 3600 == pytest.approx(share * site.phases[2].base_vph)
+    sensors.hear_camera(QueueReport(400, 2, queue + 1), 400)
+    sensors.expected_vps(400)
+    assert sensors.demand[2].base_vph == site.phases[2].base_vph
 
 
 def doubted_t(doubt, reports):

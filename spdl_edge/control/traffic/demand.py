@@ -34,6 +34,7 @@ class Demand:
         self._detector_counts, self._detected = Tally(site), (now, 0.0)
         self._t = now
         self.queue = 0.0
+        self.base_vph = self._phase.base_vph  # stands in for what is not counted
 
     def camera_live(self, now: float) -> bool:
         return now - max(self._total_t, self._queue_t) <= self._silence_s
@@ -51,8 +52,8 @@ class Demand:
         return self._probed or None
 
     def rate_vps(self, now: float) -> float:
-        tally, base_vph = self.tally(now), self._phase.base_vph
-        return tally.recent_vps(base_vph) if tally else base_vph / 3600
+        tally = self.tally(now)
+        return tally.recent_vps(self.base_vph) if tally else self.base_vph / 3600
 
     def hear(self, report: QueueReport) -> Rejected | None:
         # Queues and totals may come from two cameras, so each is in order on its own.

@@ -66,7 +66,7 @@ def expected_vps(
         phase: base_vph[phase] / 3600 if tally is None else tally.recent_vps(base_vph[phase])
         for phase, tally in tallies.items()
     }
-    known = {p: t for p, t in tallies.items() if t and t.recent.span_s >= _TRUSTED_AFTER_S}
+    known = _known(tallies)
     if not site.optimizer.memory_s or not known:
         return rates
     shares = {p: base_vph[p] or site.phases[p].base_vph or 1.0 for p in known}
@@ -75,6 +75,18 @@ def expected_vps(
     scaled = {phase: max(0.0, level) * share for phase, share in shares.items()}
     usual = _corrected(scaled, {phase: tally.usual for phase, tally in known.items()})
     return rates | _corrected(usual, {phase: tally.recent for phase, tally in known.items()})
+
+
+def share_of_base(site: Site, tallies: dict[int, Tally | None]) -> float:
+    """How much of their base demand the phases that are counted have had, up to all of it."""
+    known = _known(tallies)
+    usual = sum(site.phases[p].base_vph / 3600 * t.usual.span_s for p, t in known.items())
+    counted = sum(t.usual.vehicles for t in known.values())
+    return min(max(counted / usual, 0.0), 1.0) if usual else 1.0
+
+
+def _known(tallies: dict[int, Tally | None]) -> dict[int, Tally]:
+    return {p: t for p, t in tallies.items() if t and t.recent.span_s >= _TRUSTED_AFTER_S}
 
 
 def _corrected(prior_vps: dict[int, float], counts: dict[int, Count]) -> dict[int, float]:

@@ -9,6 +9,7 @@ from spdl_edge.control.traffic.approaches import Approaches
 from spdl_edge.control.traffic.demand import Demand
 from spdl_edge.control.traffic.doubt import Doubt
 from spdl_edge.control.traffic.neighbours import Neighbours
+from spdl_edge.control.traffic.rates import expected_vps, share_of_base
 from spdl_edge.model.rolling.cost import INTO_YELLOW_S
 from spdl_edge.site import Site
 
@@ -54,6 +55,17 @@ class Sensors:
             if (queue := self.approaches.waiting(phase, now)) is not None:
                 demand.hear_detectors(now, queue, self.approaches.totals[phase])
         return notices
+
+    def expected_vps(self, now: float) -> dict[int, float]:
+        """The human drivers' rates to plan a barrier for. A count that is doubted for being empty
+        may be right, so its phase is taken to be as quiet as the others are."""
+        tallies = {phase: demand.tally(now) for phase, demand in self.demand.items()}
+        empty = {phase for phase, doubt in self._doubt.items() if doubt.reading(now) == "empty"}
+        share = share_of_base(self._site, {p: t for p, t in tallies.items() if p not in empty})
+        for phase, demand in self.demand.items():
+            demand.base_vph = self._site.phases[phase].base_vph * (share if phase in empty else 1)
+        base_vph = {phase: demand.base_vph for phase, demand in self.demand.items()}
+        return expected_vps(self._site, tallies, base_vph)
 
     def status(self, now: float) -> dict[int, PhaseStatus]:
         return {

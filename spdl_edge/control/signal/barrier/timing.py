@@ -23,7 +23,6 @@ from spdl_edge.control.signal.barrier.walks import Walks
 from spdl_edge.control.signal.rings import start_wait_s
 from spdl_edge.control.signal.times import ms
 from spdl_edge.control.signal.timing import MAX_LATENESS_S, Timing
-from spdl_edge.control.traffic.rates import expected_vps
 from spdl_edge.model.problem import Problem
 from spdl_edge.site import Site, rings
 
@@ -167,9 +166,7 @@ class BarrierTiming(Timing):
     def _problem(self, now: float) -> Problem:
         """Demand at the first uncommitted barrier, looking through those that are committed."""
         schedule, tracker = self._schedule, self.tracker
-        tallies = {phase: demand.tally(now) for phase, demand in self.sensors.demand.items()}
-        base_vph = {number: phase.base_vph for number, phase in self._site.phases.items()}
-        human_vps, cav_vps = expected_vps(self._site, tallies, base_vph), tracker.forecast.vps(now)
+        human_vps, cav_vps = self.sensors.expected_vps(now), tracker.forecast.vps(now)
         return Problem(
             next_barrier=schedule.next_barrier,
             queues={

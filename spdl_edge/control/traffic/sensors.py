@@ -58,7 +58,7 @@ class Sensors:
 
     def expected_vps(self, now: float) -> dict[int, float]:
         """The human drivers' rates to plan a barrier for. A count that is doubted for being empty
-        may be right, so its phase is taken to be as quiet as the others are."""
+        may be right, so this sets its phase's base demand as low as the others' traffic."""
         tallies = {phase: demand.tally(now) for phase, demand in self.demand.items()}
         empty = {phase for phase, doubt in self._doubt.items() if doubt.reading(now) == "empty"}
         share = share_of_base(self._site, {p: t for p, t in tallies.items() if p not in empty})

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from spdl_edge.control.commands import Signal
+from spdl_edge.control.commands import PREEMPTION, Signal
 
 _SILENT_S = 2.5
 
@@ -40,10 +40,10 @@ class Service:
 
     def take(self, signal: Signal) -> None:
         last, self._last = self._last or signal, signal
-        span_s, preempted = signal.t - last.t, bool(last.interrupted)
+        span_s, preempted = signal.t - last.t, last.interrupted == PREEMPTION
         if not 0 <= span_s <= _SILENT_S:
             self._calls.clear()
-        elif last.actuated and not preempted and self.greens:
+        elif last.actuated and not last.interrupted and self.greens:
             self.actuated_s += span_s
         self.greens.update(f"phase {p}:" for p in signal.green if p not in last.green)
         self.endings.update(w.replace("_", "-") for p, w in signal.ended.items() if p in last.green)

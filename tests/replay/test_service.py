@@ -29,5 +29,10 @@ def test_it_says_how_much_of_a_wait_the_limit_does_not_count():
     )
 
 
+def test_a_cabinet_in_flash_is_no_preemption():
+    flash = {"calls": (4,), "interrupted": "cabinet_flash"}
+    assert waits((1, (2, 6), {}), (9, (), flash), (1, (4,), {})) == "9 s for phase 4"
+
+
 def test_a_run_with_no_call_has_no_wait():
     assert waits((9, (2, 6), {})) == "none"

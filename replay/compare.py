@@ -8,24 +8,40 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
+from spdl_edge.control.commands import Published
 from spdl_edge.records.inputs import input_lines
 from spdl_edge.records.trace import TraceLine, read_trace
 from spdl_edge.replay.harness import replay_lines
-from spdl_edge.site import load_site
-from spdl_edge.wire.native import Publish
+from spdl_edge.site import Site, load_site
+from spdl_edge.wire.native import Publish, encode_command
+from spdl_edge.wire.topics import Topics
+from tests.edge.cabinet.virtual import FAST, Virtual
 
 CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/site.toml"))
 EXPECTED = "expected.jsonl"
+CABINET_S = 220
 TOLERANCE = 0.002  # published numbers are rounded to 0.001, and may round either way
 
 
 def replayed(case: Path) -> Iterator[TraceLine]:
     site = load_site(case / "site.toml")
+    if site.controls_cabinet:
+        yield from _driving_a_cabinet(site)
+        return
     # Some cases have bad lines on purpose.
     lines = read_trace(next(case.glob("trace.jsonl*")), lambda number, cause: None)
     for output in replay_lines(input_lines(lines, site), site):
         if isinstance(output, Publish):
             yield TraceLine(output.command.t, output.topic, output.payload)
+
+
+def _driving_a_cabinet(site: Site) -> Iterator[TraceLine]:
+    """A cabinet answers our commands, so no trace can stand in for it. The emulator does, with
+    seeded traffic on its detectors and buttons."""
+    run = Virtual(site, FAST).with_traffic().run(CABINET_S)
+    for command in run.of(Published):
+        message = encode_command(Topics.of(site), command)
+        yield TraceLine(command.t, message.topic, message.payload)
 
 
 def expected(case: Path) -> Iterator[TraceLine]:

@@ -60,6 +60,35 @@ def spoil(lines: list[str]) -> Iterator[str]:
             yield line[:50]
 
 
+def _with_messages(lines: list[str], messages: list[tuple[float, str, dict]]) -> Iterator[str]:
+    """The trace with more inputs. Each is its second of the trace, its kind and its fields."""
+    first = json.loads(lines[0])
+    inputs_topic = first["topic"].rpartition("/")[0]
+    added = []
+    for at_s, kind, fields in messages:
+        t = first["t"] + at_s
+        line = {"t": t, "topic": f"{inputs_topic}/{kind}", "payload": {"t": t, **fields}}
+        added.append(json.dumps(line))
+    return iter(sorted([*lines, *added], key=lambda line: json.loads(line)["t"]))
+
+
+def push_buttons(lines: list[str]) -> Iterator[str]:
+    pushes = [(20.2, 4), (45.0, 2), (70.7, 8), (71.3, 6), (110.0, 2), (125.5, 4)]
+    return _with_messages(lines, [(at_s, "ped", {"phase": phase}) for at_s, phase in pushes])
+
+
+def preempt(lines: list[str]) -> Iterator[str]:
+    requests = [
+        (50.0, "preempt", {"id": "engine", "arm": "northbound"}),
+        (60.0, "preempt", {"id": "ambulance", "arm": "southbound"}),
+        (75.0, "preempt", {"id": "engine", "active": False}),
+        (95.0, "preempt", {"id": "ambulance", "active": False}),
+        (125.0, "preempt", {"id": "police", "arm": "eastbound"}),
+        (150.0, "preempt", {"id": "police", "active": False}),
+    ]
+    return _with_messages(lines, requests)
+
+
 Edit = Callable[[list[str]], Iterator[str]]
 TRACES: list[tuple[Path, Path, float, float, Edit]] = [
     (DATA / "demo.toml", DATA / "demo.jsonl.gz", 2.25, 300, iter),
@@ -70,6 +99,10 @@ TRACES: list[tuple[Path, Path, float, float, Edit]] = [
             ("platoons", 1.0, 130, iter),
             ("silent-cameras", 0.5, 130, silence_cameras),
             ("bad-input", 0.5, 60, spoil),
+            ("rolling-detectors", 1.0, 180, iter),
+            ("rolling-pedestrians", 0.5, 180, push_buttons),
+            ("rolling-preemption", 0.7, 180, preempt),
+            ("rolling-coordination", 0.7, 220, iter),
         )
     ),
 ]

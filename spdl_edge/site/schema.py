@@ -20,6 +20,7 @@ from spdl_edge.site.values import Table as Table
 
 Seconds = Annotated[float, Meta(ge=0, le=600)]
 PositiveSeconds = Annotated[float, Meta(gt=0, le=600)]
+RedRevert = Annotated[float, Meta(ge=0, le=25.5)]  # the range of NTCIP 1202
 Speed = Annotated[float, Meta(ge=0, le=60)]
 Acceleration = Annotated[float, Meta(ge=0.1, le=10)]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
@@ -70,6 +71,7 @@ class Signal(Table, frozen=True):
     passage_s: Seconds | None = None
     saturation_vph: Saturation | None = None
     max_wait_s: Annotated[float, Meta(ge=10, le=600)] = 120.0  # of the signal, not of a phase
+    red_revert_s: RedRevert | None = None
 
 
 class Phase(Table, frozen=True):
@@ -88,6 +90,7 @@ class Phase(Table, frozen=True):
     recall: Recall = "none"
     passage_s: Seconds = 2.0
     cabinet_phase: Annotated[int, Meta(ge=1, le=255)] | None = None  # see `Site.cabinet_phase`
+    red_revert_s: RedRevert = 2.0  # the least red before this phase's own next green
 
     @property
     def crossing_s(self) -> float:

@@ -1,11 +1,14 @@
 """Everything that a program or a stored file can rely on, as plain data.
 
-`data/surface.json` is what `python -m tests.released.surface` printed at the release.
+Each release's `surface.json` is what `python -m tests.released.surface FOLDER` printed with that
+release's code, for the folder that holds the file.
 """
 
 import inspect
 import json
 import pkgutil
+import sys
+from pathlib import Path
 from typing import Literal, get_args, get_origin, get_type_hints
 
 import msgspec
@@ -13,7 +16,6 @@ from typer.main import get_command
 
 from spdl_edge.cli import app
 from spdl_edge.site import load_site
-from tests.support import RELEASED
 
 TAUGHT = {
     "spdl_edge.site": "load_site parse_site Site Arm Cav Phase Position",
@@ -93,10 +95,11 @@ def flags(command=None, path="spdl-edge"):
     return found
 
 
-def sites():
-    paths = sorted(RELEASED.glob("sites/*.toml"))
+def sites(folder):
+    paths = sorted(folder.glob("sites/*.toml"))
     return {path.name: json.loads(msgspec.json.encode(load_site(path))) for path in paths}
 
 
 if __name__ == "__main__":
-    print(json.dumps({"python": python_names(), "flags": flags(), "sites": sites()}))
+    found = {"python": python_names(), "flags": flags(), "sites": sites(Path(sys.argv[1]))}
+    print(json.dumps(found, separators=(",", ":")))

@@ -1,20 +1,36 @@
-"""What was written against the release, or stored by it, still works."""
+"""What was written against a release, or stored by it, still works.
+
+`data` holds what release d763540 made, under barrier timing. `data/a7f1348` holds what that release
+made, under rolling timing. Nothing in either is ever made again with later code.
+"""
 
 import gzip
 import json
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from typer.testing import CliRunner
 
 from spdl_edge.cli import app
+from spdl_edge.control.commands import Signal
 from spdl_edge.edge.cabinet.emulator import Emulator
+from spdl_edge.edge.state import state_file
+from spdl_edge.replay.harness import Lockstep
 from spdl_edge.site import load_site
+from spdl_edge.wire.native import Publish
 from tests.edge.support import eventually
 from tests.released import surface
 from tests.support import RELEASED
 
-WAS = json.loads((RELEASED / "surface.json").read_text())
 PAPER = RELEASED / "sites/paper.toml"
+ROLLING = RELEASED / "a7f1348"
+RECORDED = ROLLING / "recorded.toml"
+
+each_release = pytest.mark.parametrize("release", [RELEASED, ROLLING], ids=["d763540", "a7f1348"])
+
+
+def surface_of(release):
+    return json.loads((release / "surface.json").read_text())
 
 
 def cli(*words):
@@ -37,9 +53,10 @@ def test_lost_finds_a_missing_key_and_a_changed_value():
     assert lost({"a": [{"b": 1}], "c": None}, {"a": [{"b": 2}], "d": 0}) == [".a[0].b", ".c"]
 
 
-def test_every_taught_name_takes_the_calls_that_it_took():
+@each_release
+def test_every_taught_name_takes_the_calls_that_it_took(release):
     now = surface.python_names()
-    for name, old in WAS["python"].items():
+    for name, old in surface_of(release)["python"].items():
         assert name in now
         by_position = [p[0] for p in old if p[1]]
         assert [p[0] for p in now[name] if p[1]][: len(by_position)] == by_position, name
@@ -47,16 +64,18 @@ def test_every_taught_name_takes_the_calls_that_it_took():
         assert {p[0] for p in now[name] if p[2]} <= {p[0] for p in old if p[2]}, name
 
 
-def test_every_flag_and_choice_is_still_there():
+@each_release
+def test_every_flag_and_choice_is_still_there(release):
     now = surface.flags()
-    for command, flags in WAS["flags"].items():
+    for command, flags in surface_of(release)["flags"].items():
         for flag, choices in flags.items():
             assert flag in now[command], (command, flag)
             assert set(choices) <= set(now[command][flag] or choices), (command, flag)
 
 
-def test_site_files_load_with_the_same_values():
-    assert lost(WAS["sites"], surface.sites()) == []
+@each_release
+def test_site_files_load_with_the_same_values(release):
+    assert lost(surface_of(release)["sites"], surface.sites(release)) == []
 
 
 def test_a_snapshot_gives_the_same_plan():
@@ -98,6 +117,38 @@ def test_a_flight_recording_replays_and_audits():
     assert "Audit: clean" in cli("audit", RELEASED / "flight-v1.jsonl.gz", "--site", PAPER)
 
 
+def test_a_flight_recording_of_rolling_timing_replays_to_its_end(tmp_path):
+    """A later controller may decide otherwise, and the command then exits 1."""
+    recording, out = ROLLING / "flight.jsonl.gz", tmp_path / "out.jsonl"
+    recorded = [json.loads(line) for line in gzip.decompress(recording.read_bytes()).splitlines()]
+    words = ["replay", recording, "--site", RECORDED, "--out", out]
+    result = CliRunner().invoke(app, list(map(str, words)))
+    assert "As recorded" in result.stdout, (result.output, result.exception)
+    assert "Bad lines          0" in result.stdout
+    assert "Audit              clean" in result.stdout
+    assert "--site differs" not in result.output
+
+    replayed = [json.loads(line) for line in out.read_text().splitlines()]
+    signals = [line["payload"] for line in replayed if line["topic"].endswith("/out/signal")]
+    assert signals[-1]["t"] > recorded[-1]["t"] - 1.1
+    assert {phase for signal in signals for phase in signal["green"]} == {2, 4}
+    assert any(signal.get("walk") == [4] for signal in signals)
+    assert any(line["topic"].endswith("/out/trajectory/cav-1") for line in replayed)
+    assert "Audit: clean" in cli("audit", recording, "--site", RECORDED)
+
+
+def test_rolling_timing_goes_on_from_the_saved_greens_calls_and_promises():
+    saved = state_file.read(ROLLING / "commitments.json", "recorded").commitments
+    (promise,) = saved.promised
+    lockstep = Lockstep(load_site(RECORDED), saved.t, saved=saved)
+    commands = [o.command for o in lockstep.advance(saved.t + 30) if isinstance(o, Publish)]
+    signals = [command for command in commands if isinstance(command, Signal)]
+    assert (signals[0].green, signals[0].ped_calls) == ((2,), (4,))
+    assert 4 in signals[0].calls
+    assert all(2 in signal.green for signal in signals if signal.t < promise.until_t)
+    assert any(signal.walk == (4,) for signal in signals)
+
+
 def series(text):
     return {
         " ".join([sample.name, *(f"{k}={v}" for k, v in sorted(sample.labels.items()))])
@@ -117,6 +168,22 @@ def test_a_daemon_takes_up_saved_state_and_serves_the_same_routes_and_series(dae
     wanted = set((RELEASED / "metrics.txt").read_text().splitlines())
     assert len(wanted) > 100
     eventually(lambda: wanted <= series(running.get("/metrics")[1]))
+
+
+def test_a_daemon_takes_up_the_state_of_rolling_timing(daemon, tmp_path):
+    (tmp_path / "commitments.json").write_bytes((ROLLING / "commitments.json").read_bytes())
+    running = daemon(RECORDED, "--state-dir", tmp_path)
+    (restored,) = running.logs("state_restored")
+    assert restored["vehicles"] == 1
+
+
+def test_a_daemon_serves_the_series_of_rolling_timing(daemon, broker):
+    """Some series begin only once a call has been served, so it is given the recorded inputs."""
+    running = daemon(RECORDED, "--sim-time")
+    cli("replay", ROLLING / "flight.jsonl.gz", "--site", RECORDED, "--broker", broker.url)
+    wanted = set((ROLLING / "metrics.txt").read_text().splitlines())
+    assert len(wanted) > 100
+    assert wanted - series(running.get("/metrics")[1]) == set()
 
 
 async def test_the_emulator_works_as_its_page_shows():

@@ -3,23 +3,23 @@
 import math
 from collections.abc import Iterator
 
+from spdl_edge.audit.junction import Junction
 from spdl_edge.audit.violations import LATE_S, STALL_S, Fault
 from spdl_edge.control.commands import Outlook, Signal
 from spdl_edge.site import Site
 from spdl_edge.site.coordination import Timetable
-from spdl_edge.site.movements import traps
-from spdl_edge.site.rings import conflict
 
 _CABINET_NOTICE_S = 2.5  # what the slowest link that is accepted needs to end a green
 
 
 class CallAudit:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, junction: Junction) -> None:
+        self._junction = junction
         self._site, self._timetable = site, Timetable(site)
         phases = site.phases
         self._recalled = {n for n, p in phases.items() if p.recall != "none" or p.ped_recall}
         # A green, and the oncoming ones that it may not end before.
-        self._tied = {n: [n, *(t.oncoming for t in traps(site) if t.phase == n)] for n in phases}
+        self._tied = {n: [n, *junction.oncoming(n)] for n in phases}
         self._opening_s = 1 + max(
             max(p.min_green_s, p.crossing_s) + p.clearance_s for p in phases.values()
         )
@@ -77,7 +77,7 @@ class CallAudit:
             against = (
                 (since_t, other)
                 for (other, _), (since_t, _) in self._calls.items()
-                if conflict(phase, other)
+                if self._junction.conflict(phase, other)
             )
             since_t, other = min(against, default=(t, 0))
             held_t = max(self._held_t.get(tied, -math.inf) for tied in self._tied[phase])

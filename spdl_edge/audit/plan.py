@@ -5,22 +5,21 @@ from itertools import combinations, pairwise, product
 
 from msgspec.structs import replace
 
+from spdl_edge.audit.junction import Junction
 from spdl_edge.audit.violations import ROUNDING_S, Place, Report
 from spdl_edge.control.commands import PhaseCommand, PhaseTimes
 from spdl_edge.site import Site
-from spdl_edge.site.movements import Trap, traps
-from spdl_edge.site.rings import BARRIER_OF, conflict, longest_green_s
+from spdl_edge.site.rings import longest_green_s
 
+_BARRIERS = {1: (1, 2, 5, 6), 2: (3, 4, 7, 8)}  # as the paper numbers them
 _FIRST_SEQ = 1
 _KEPT_BARRIERS = 16
 HOLDS = ("stall", "preemption")  # the interruptions that may take a green past its maximum
 
 
-def trap_cause(trap: Trap) -> str:
-    return (
-        f"phase {trap.oncoming} is green during the yellow of phase {trap.phase}, "
-        f"on which the {trap.arm} left turn yields to it"
-    )
+def longest_barrier_green_s(site: Site, phase: int) -> float:
+    """A phase's maximum green in a barrier in which every crosswalk has a walk."""
+    return longest_green_s(site, phase, site.phases)
 
 
 def max_green_s(site: Site, barrier: PhaseCommand, phase: int) -> float:
@@ -29,10 +28,10 @@ def max_green_s(site: Site, barrier: PhaseCommand, phase: int) -> float:
 
 
 class PlanAudit:
-    def __init__(self, site: Site, report: Report) -> None:
+    def __init__(self, site: Site, junction: Junction, report: Report) -> None:
         self._site = site
         self._report = report
-        self._traps = {(trap.phase, trap.oncoming): trap for trap in traps(site)}
+        self._junction = junction
         self._barriers: dict[int, PhaseCommand] = {}
         self._unsettled: dict[int, Place] = {}
         self._greens: dict[int, list[tuple[PhaseCommand, PhaseTimes]]] = {}
@@ -87,7 +86,7 @@ class PlanAudit:
 
     def _check_phases(self, barrier: PhaseCommand, at: Place) -> tuple[PhaseTimes, ...]:
         """Returns the phases that the site has limits for."""
-        expected = {p for p in self._site.phases if BARRIER_OF[p] == barrier.barrier}
+        expected = self._site.phases.keys() & _BARRIERS.get(barrier.barrier, ())
         listed = {times.phase for times in barrier.phases}
         for phase in sorted(listed - expected):
             cause = f"the site has no phase {phase} in barrier {barrier.barrier}"
@@ -130,9 +129,10 @@ class PlanAudit:
     def _check_pair(self, one: PhaseTimes, other: PhaseTimes, at: Place) -> None:
         for ending, oncoming in (one, other), (other, one):
             both_s = min(ending.red_t, oncoming.yellow_t) - max(ending.yellow_t, oncoming.green_t)
-            if both_s > ROUNDING_S and (trap := self._traps.get((ending.phase, oncoming.phase))):
-                self._report("yellow_trap", at, f"at {ending.yellow_t:.3f}, {trap_cause(trap)}")
-        if one.phase != other.phase and not conflict(one.phase, other.phase):
+            turn = self._junction.yields.get((ending.phase, oncoming.phase))
+            if turn and both_s > ROUNDING_S:
+                self._report("yellow_trap", at, f"at {ending.yellow_t:.3f}, {turn.trap_cause}")
+        if one.phase != other.phase and not self._junction.conflict(one.phase, other.phase):
             return
         first, second = (one, other) if one.green_t <= other.green_t else (other, one)
         red_s = second.green_t - first.red_t

@@ -7,12 +7,11 @@ from typing import Literal
 
 from spdl_edge.audit.calls import CallAudit
 from spdl_edge.audit.coordination import WindowAudit
-from spdl_edge.audit.plan import HOLDS, PlanAudit, max_green_s, trap_cause
+from spdl_edge.audit.junction import Junction
+from spdl_edge.audit.plan import HOLDS, PlanAudit, longest_barrier_green_s, max_green_s
 from spdl_edge.audit.violations import LATE_S, ROUNDING_S, Kind, Place, Report
 from spdl_edge.control.commands import Signal
 from spdl_edge.site import Site
-from spdl_edge.site.movements import traps
-from spdl_edge.site.rings import conflict, longest_green_s
 
 Colour = Literal["green", "yellow", "red"]
 
@@ -29,20 +28,18 @@ class _Head:
 
 def longest_red_s(site: Site) -> float:
     """Every phase at its maximum, one after another: about two of the longest cycles."""
-    return sum(
-        longest_green_s(site, n, site.phases) + p.clearance_s for n, p in site.phases.items()
-    )
+    return sum(longest_barrier_green_s(site, n) + p.clearance_s for n, p in site.phases.items())
 
 
 class SignalAudit:
-    def __init__(self, site: Site, plan: PlanAudit, report: Report) -> None:
+    def __init__(self, site: Site, junction: Junction, plan: PlanAudit, report: Report) -> None:
         self._site = site
         self._plan = plan
         self._report = report
         self._longest_red_s = longest_red_s(site)
-        self._traps = traps(site)
+        self._junction = junction
         self.rolling = site.rolling
-        self.calls = CallAudit(site)
+        self.calls = CallAudit(site, junction)
         self._windows = WindowAudit(site)
         self._heads: dict[int, _Head] = {}
         self._last: Signal | None = None
@@ -81,9 +78,7 @@ class SignalAudit:
                 self._faults.update(self.calls.faults(signal, last))
                 self._faults.update(self._windows.faults(signal, last))
             self._check_pedestrians(signal, last)
-            for trap in self._traps:
-                if trap.phase in signal.yellow and trap.oncoming in signal.green:
-                    self._faults["yellow_trap", trap.phase, trap.oncoming] = trap_cause(trap)
+            self._check_yellow_traps(signal)
         else:  # the cabinet's own timing is not ours to judge
             self.forget()
         for key, cause in self._faults.items():
@@ -118,9 +113,14 @@ class SignalAudit:
             self._check_clearance(phase, signal.t)
         self._clear_t = {p: t for p, t in self._clear_t.items() if t - LATE_S > signal.t}
         for phase, other in product(signal.green, self._clear_t):
-            if conflict(phase, other):
+            if self._junction.conflict(phase, other):
                 cause = f"phase {phase} is green before phase {other}, lit at the outage, can clear"
                 self._faults["conflict", phase, other] = cause
+
+    def _check_yellow_traps(self, signal: Signal) -> None:
+        for phases in product(signal.yellow, signal.green):
+            if turn := self._junction.yields.get(phases):
+                self._faults["yellow_trap", turn.phase, turn.oncoming] = turn.trap_cause
 
     def _check_pedestrians(self, signal: Signal, last: Signal) -> None:
         for phase, limits in self._site.phases.items():
@@ -153,7 +153,7 @@ class SignalAudit:
         for phase in sorted(set(signal.green) & set(signal.yellow)):
             self._faults["conflict", phase, phase] = f"phase {phase} shows green and yellow"
         for one, other in combinations(sorted(lit & self._site.phases.keys()), 2):
-            if conflict(one, other):
+            if self._junction.conflict(one, other):
                 self._faults["conflict", one, other] = f"phases {one} and {other} show together"
 
     def _check_against_plan(self, phase: int, colour: Colour, held: Colour, t: float) -> None:
@@ -193,7 +193,7 @@ class SignalAudit:
                 if barrier.interrupted in HOLDS and t <= times.red_t + head.stalled_s:
                     return math.inf
                 return max_green_s(self._site, barrier, phase)
-        return longest_green_s(self._site, phase, self._site.phases)
+        return longest_barrier_green_s(self._site, phase)
 
     def _check_change(self, phase: int, head: _Head, colour: Colour, t: float) -> None:
         limits = self._site.phases[phase]
@@ -216,7 +216,7 @@ class SignalAudit:
         for other, head in self._heads.items():
             red_s, needed_s = t - head.since_t, self._site.phases[other].red_clear_s
             cleared = not head.change_seen or red_s >= needed_s - LATE_S
-            if head.colour == "red" and not cleared and conflict(phase, other):
+            if head.colour == "red" and not cleared and self._junction.conflict(phase, other):
                 self._faults["red_clearance", phase, other] = (
                     f"phase {phase} turned green {red_s:.3f} s into "
                     f"phase {other}'s red of {needed_s:g} s"

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 
 import msgspec
 
+from spdl_edge.audit.junction import Junction
 from spdl_edge.audit.plan import PlanAudit
 from spdl_edge.audit.promises import PromiseAudit
 from spdl_edge.audit.signal import SignalAudit
@@ -40,8 +41,9 @@ class Audit:
         self.violations: Counter[Kind] = Counter()
         self.barriers = self.signals = self.vehicle_commands = 0
         self._on_violation, self._topics = on_violation, Topics.of(site)
-        self._plan = PlanAudit(site, self.report)
-        self._signal = SignalAudit(site, self._plan, self.report)
+        junction = Junction(site)
+        self._plan = PlanAudit(site, junction, self.report)
+        self._signal = SignalAudit(site, junction, self._plan, self.report)
         self.vehicles = VehicleAudit(site, self._plan, self.report)
         self._promises = PromiseAudit(self.report)
         self._spacing = SpacingAudit(site, self.report)

@@ -1,0 +1,72 @@
+"""What crosses what, as the audit works it out. The answers are those of a phase diagram."""
+
+from itertools import combinations
+
+import pytest
+from msgspec.structs import replace
+
+from spdl_edge.audit.geometry import Path
+from spdl_edge.audit.junction import Junction
+from tests.control.layouts import ROLLING, arm, rolling_site
+from tests.support import site_named
+
+NEMA_PAIRS = {(1, 5), (1, 6), (2, 5), (2, 6), (3, 7), (3, 8), (4, 7), (4, 8)}
+
+
+def compatible(site):
+    junction = Junction(site)
+    return {pair for pair in combinations(sorted(site.phases), 2) if not junction.conflict(*pair)}
+
+
+@pytest.mark.parametrize("name", ["protected", "protected-permissive", "flashing arrows"])
+@pytest.mark.parametrize(("turned_deg", "skew_deg"), [(0, 0), (137, 0), (300, 35), (45, -35)])
+def test_a_crossroads_has_the_usual_pairs_however_it_lies(name, turned_deg, skew_deg):
+    site, arms = ROLLING[name], {}
+    for arm_name, each in site.arms.items():
+        skew = skew_deg if arm_name in ("northbound", "southbound") else 0
+        arms[arm_name] = replace(each, heading_deg=(each.heading_deg + turned_deg + skew) % 360)
+    assert compatible(replace(site, arms=arms)) == NEMA_PAIRS
+
+
+def test_the_numbers_of_the_phases_do_not_matter():
+    """No site file may say this: phases 2 and 6 are on streets that cross."""
+    site = ROLLING["ordinary"]
+    west, north = site.arms["westbound"], site.arms["northbound"]
+    swapped = {
+        "westbound": replace(west, heading_deg=north.heading_deg),
+        "northbound": replace(north, heading_deg=west.heading_deg),
+    }
+    pairs = compatible(replace(site, arms=site.arms | swapped))
+    assert (2, 6) not in pairs and (2, 8) in pairs
+
+
+def test_paths_across_five_legs():
+    a, b, c, d, e = range(0, 360, 72)
+    assert Path(a, c).crosses(Path(b, d)) and Path(b, d).crosses(Path(a, c))
+    assert not Path(a, c).crosses(Path(c, a))  # the two directions of one street
+    assert not Path(a, b).crosses(Path(c, e))
+    assert Path(a, b).crosses(Path(b, d))  # a left turn, and traffic out of the leg that it enters
+    assert not Path(b, a).crosses(Path(a, d))  # a right turn keeps clear of that traffic
+    assert Path(a, c).merges_with(Path(e, c)) and not Path(a, c).crosses(Path(e, c))
+
+
+def test_a_left_turn_yields_on_its_circular_green_but_sets_no_trap_under_a_flashing_arrow():
+    assert set(Junction(site_named("ordinary")).yields) == {(2, 6), (6, 2), (4, 8), (8, 4)}
+    assert set(Junction(ROLLING["tee"]).yields) == {(6, 2)}
+    assert not Junction(ROLLING["flashing arrows"]).yields
+    assert not Junction(ROLLING["protected"]).yields
+
+
+def test_a_crosswalk_is_crossed_on_the_way_in_and_on_the_way_out():
+    """Phase 2 is eastbound, so its crosswalk is across the south leg."""
+    assert set(Junction(ROLLING["protected"]).protected_across(2)) == {1, 3, 4, 8}
+
+
+def test_a_crosswalk_may_lie_across_a_one_way_exit():
+    arms = {
+        "eastbound": arm("T", through_phase=2),
+        "northbound": arm("L R", left_phase=3),
+        "southbound": arm("L T", left_phase=7, through_phase=4),
+    }
+    site = rolling_site(arms, "3 = { walk_s = 7, ped_clear_s = 15 }")
+    assert set(Junction(site).protected_across(3)) == {2, 7}

@@ -4,7 +4,6 @@ import json
 import os
 import signal
 import tempfile
-import time
 from pathlib import Path
 
 import pytest
@@ -100,9 +99,14 @@ def rig(broker, daemon, tmp_path):
 
 def test_detectors_are_served_measured_and_logged_and_the_state_file_is_left_alone(rig):
     eventually(rig.state_file.exists)
-    written, began_s = rig.state_file.read_bytes(), time.monotonic()
+    written = rig.state_file.read_bytes()
+    # The disk is next due a minute on. Two greens take seconds, and wait for no solver.
+    rig.serves(4)
+    green = rig.serves(2)
+    assert rig.state_file.read_bytes() == written
+    (in_memory,) = rig.memory.glob("*.json")
+    assert json.loads(in_memory.read_text())["commitments"]["t"] >= green["t"]
     rig.recovers()
-    assert rig.state_file.read_bytes() == written or time.monotonic() > began_s + 30
     for n in range(44):
         rig.detect(4, n % 2 == 0)
     metric = rig.running.metric

@@ -1,7 +1,6 @@
-"""The command line. Each command imports its heavy modules when it runs, so --help is quick."""
+"""The list of commands. Each imports its heavy modules when it runs, so --help is quick."""
 
 import inspect
-import sys
 from typing import Annotated
 
 import typer
@@ -24,7 +23,6 @@ from spdl_edge.cli import (
     study,
 )
 from spdl_edge.cli.groups import Grouped
-from spdl_edge.errors import InputError
 
 app = typer.Typer(
     help="Signal timing and CAV trajectories for one intersection.",
@@ -72,11 +70,3 @@ def _options(
     ] = False,
 ) -> None:
     pass
-
-
-def main() -> None:
-    try:
-        app(prog_name="spdl-edge")
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)

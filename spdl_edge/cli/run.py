@@ -58,6 +58,7 @@ def run(
 ) -> None:
     """Control an intersection through an MQTT broker, until SIGTERM or Ctrl-C."""
     import asyncio
+    import signal
     from contextlib import ExitStack, nullcontext
 
     import structlog
@@ -92,18 +93,19 @@ def run(
         if state_dir and not sim_time:
             memory = memory_file(state_dir)
             daemon.loop.saver = StateSaver(intersection.id, state_dir, memory, daemon.publisher)
+        reloader = Reloader(site, intersection, daemon.loop, daemon.metrics)
+        reloader.fit_to_cabinet = cabinet.checked if cabinet else None
         with ExitStack() as stack:
             if state_dir and recorder:
                 folder, cap_bytes = state_dir / FOLDER, recorder_mb * 1_000_000
                 flight = FlightRecorder(intersection.id, folder, cap_bytes, daemon.metrics)
+                flight.site_as_written = lambda: reloader.written
                 daemon.loop.make_station = stack.enter_context(flight).make_station
             if event_log:
                 files = stack.enter_context(EventFiles(events, event_log, event_log_days))
                 daemon.publisher.listeners.append(files.take)
                 daemon.publisher.input_listeners.append(files.hear)
                 daemon.loop.site_listeners.append(events.retime)
-            reloader = Reloader(site, intersection, daemon.loop, daemon.metrics)
-            reloader.fit_to_cabinet = cabinet.checked if cabinet else None
             async with running(reloader.run(hangup), stop):
                 await daemon.run(stop, http_address)
 
@@ -115,3 +117,5 @@ def run(
         except Exception as error:
             structlog.get_logger().error("failed", exc_info=error)
             raise typer.Exit(1) from error
+        finally:
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the event loop's handler went with it

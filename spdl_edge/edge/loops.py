@@ -15,6 +15,7 @@ from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.events import CabinetReport, Solved, SolveFailed
 from spdl_edge.control.signal.times import ms
 from spdl_edge.edge.clock import STEP_S, Clock
+from spdl_edge.edge.monitoring.stalls import StallWatch
 from spdl_edge.edge.mqtt.inbox import LIVE_LIMIT, Inbox, Input
 from spdl_edge.edge.pool import SolverPool
 from spdl_edge.edge.publisher import Publisher
@@ -130,6 +131,7 @@ class LiveLoop(ControlLoop):
         self._cabinet: deque[CabinetReport] = deque(maxlen=100)
         self._solves = asyncio.TaskGroup()
         self._cameras = CameraMemory(site)
+        self._stalls = StallWatch(publisher.metrics.stalls)
         self.next_site: Site | None = None  # takes over as the running barrier ends
 
     async def run(self) -> None:
@@ -140,6 +142,7 @@ class LiveLoop(ControlLoop):
             self.hand_over(self.site, saved)
             while station := self.station:
                 self.watchdog.feed()
+                self._stalls.note_turn(time.monotonic())
                 now = self._read_clock()
                 if now >= station.deadline:
                     self._publisher.metrics.tick_lateness_s.observe(now - station.deadline)
@@ -160,7 +163,9 @@ class LiveLoop(ControlLoop):
                     self._take_inputs(station, until=now + BATCH_S)
                     await asyncio.sleep(0 if self.inbox else GATHER_S)
                 else:
-                    await self._idle(min(station.deadline, self._retime_t(station)) - now)
+                    sleep_s = min(station.deadline - now, self._retime_t(station) - now, PULSE_S)
+                    self._stalls.note_sleep(sleep_s)
+                    await self._idle(sleep_s)
 
     def hand_over(self, site: Site, saved: Commitments | None) -> None:
         """Put a new Station in charge. Take `saved` from the old one at `self.now`.

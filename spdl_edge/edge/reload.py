@@ -86,7 +86,7 @@ def _differences(old: Any, new: Any, path: tuple[str, ...]) -> Iterator[str]:
 class Reloader:
     def __init__(self, file: Path, written: Site, loop: ControlLoop, metrics: Metrics) -> None:
         self._file, self._loop, self._metrics = file, loop, metrics
-        self._written = written  # as in the file: a cabinet may narrow the loop's sequences
+        self.written = written  # as in the file: a cabinet may narrow the loop's sequences
         self.fit_to_cabinet: Callable[[Site], Awaitable[Site]] | None = None  # may raise InputError
 
     async def run(self, hangup: asyncio.Event) -> None:
@@ -107,7 +107,7 @@ class Reloader:
         if not isinstance(loop, LiveLoop):
             raise InputError("--sim-time: a change of the site file needs a restart")
         site = written = await asyncio.to_thread(self._read)
-        keys = changed_keys(self._written, written)
+        keys = changed_keys(self.written, written)
         causes = [f"{key}: needs a restart" for key in keys if needs_restart(key)]
         if causes:
             raise InputError("\n".join(f"{self._file}: {cause}" for cause in causes))
@@ -117,7 +117,7 @@ class Reloader:
             return "nothing has changed"
         if self.fit_to_cabinet:
             site = await self.fit_to_cabinet(written)
-        self._written, loop.next_site = written, site
+        self.written, loop.next_site = written, site
         log.info("reload_accepted", keys=keys)
         log_cautions(written)
         when = "now" if site.rolling else "as this barrier ends"

@@ -16,9 +16,10 @@ def stop_on_signals() -> asyncio.Event:
 
 
 def note_hangups() -> asyncio.Event:
-    """An event that SIGHUP sets."""
+    """An event that SIGHUP sets. One that came while the signal was blocked sets it too."""
     hangup = asyncio.Event()
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
     return hangup
 
 

@@ -44,11 +44,13 @@ class Header(Struct, frozen=True):
     lost: Count  # of those, how many were dropped just before this file
     site: Site
     commitments: Commitments | None  # None if a `start` comes next
+    written: Site | None = None  # as in `Start`
 
 
 class Start(Struct, frozen=True):
     site: Site
     saved: Commitments | None
+    written: Site | None = None  # the site as its file had it, if a cabinet's settings changed it
 
 
 class Answer(Struct, frozen=True, omit_defaults=True):

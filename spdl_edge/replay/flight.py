@@ -32,7 +32,7 @@ class JournalReplay:
         self.compared = self.uncompared = self.differences = self.restarts = self.gaps = 0
         self.first_difference: list[str] = []
         self._journal, self._counts, self._on_note = journal, counts, on_note
-        self._sites = [site]
+        self._given_site = self._last_site = site
         self._station: Station | None = None
         self._run: str | None = None
         self._calls = self._latest_request = self._number = 0
@@ -92,7 +92,7 @@ class JournalReplay:
     def _begin_file(self, line: TraceLine, on_bad_line: OnBadLine) -> Iterator[Output | TraceLine]:
         try:
             header = decode(line.payload, type=Header)
-            site = self._checked(header.site)
+            site = self._checked(header.site, header.written)
         except (ValueError, msgspec.DecodeError, RecursionError) as error:
             on_bad_line(self._number, f"{line.topic}: {error}")
             return
@@ -116,7 +116,7 @@ class JournalReplay:
         name = topic.removeprefix(prefix) if topic.startswith(prefix) else None
         if name == "start":
             start = decode(payload, type=Start)
-            start = replace(start, site=self._checked(start.site))
+            start = replace(start, site=self._checked(start.site, start.written))
             return lambda: self._start(start, now)
         if station is None:
             raise ValueError("no start comes before it")
@@ -156,23 +156,28 @@ class JournalReplay:
                 self._latest_request = output.request
         return outputs
 
-    def _checked(self, site: Site) -> Site:
+    def _checked(self, site: Site, written: Site | None) -> Site:
+        """A recorded site, fit to run. `written` is that site before a cabinet's settings."""
         site = replace(site, phases=dict(sorted(site.phases.items())))  # JSON tools reorder keys
-        given = self._sites[0]
-        if site in (given, self._sites[-1]):
-            return site
-        if problems := [*checks.problems(site), *sources.problems(site)]:
-            raise ValueError(f"its site is not valid: {problems[0]}")
-        self._sites[1:] = [site]
-        tables = [
-            key for key in Site.__struct_fields__ if getattr(site, key) != getattr(given, key)
-        ]
-        self._on_note(
-            f"warning: --site differs from the site recorded at line {self._number}, in "
-            f"{', '.join(tables)}; the replay uses the recorded site and the audit uses --site. "
-            "--replan uses --site for both"
-        )
+        if site not in (self._given_site, self._last_site):
+            if problems := [*checks.problems(site), *sources.problems(site)]:
+                raise ValueError(f"its site is not valid: {problems[0]}")
+            self._last_site = site
+            self._warn_if_not_given(written or site)
         return site
+
+    def _warn_if_not_given(self, recorded: Site) -> None:
+        tables = [
+            key
+            for key in Site.__struct_fields__
+            if getattr(recorded, key) != getattr(self._given_site, key)
+        ]
+        if tables:
+            self._on_note(
+                f"warning: --site differs from the site recorded at line {self._number}, in "
+                f"{', '.join(tables)}; the replay uses the recorded site and the audit uses "
+                "--site. --replan uses --site for both"
+            )
 
     def _comparable(self, topic: str) -> bool:
         return self._exact or topic == self._journal.topics.phase

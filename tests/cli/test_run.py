@@ -6,6 +6,7 @@ import pytest
 
 from spdl_edge.edge.state.directory import hold_state_dir
 from tests.conftest import PATIENCE_S
+from tests.edge.support import eventually
 from tests.support import SITES
 
 
@@ -35,3 +36,16 @@ def test_two_daemons_cannot_share_a_state_directory(broker, tmp_path):
         assert "another daemon" in refusal(broker, "--state-dir", state)
     with hold_state_dir(state):
         assert "not a directory" in refusal(broker, "--state-dir", state / "lock")
+
+
+def test_a_sighup_during_the_first_imports_is_put_off_until_the_daemon_runs(daemon, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, signal, sys\n"
+        "def hang_up(event, details):\n"
+        "    if event == 'import' and details[0] == 'typer':\n"
+        "        os.kill(os.getpid(), signal.SIGHUP)\n"
+        "sys.addaudithook(hang_up)\n"
+    )
+    running = daemon(SITES / "paper.toml", env={"PYTHONPATH": str(tmp_path)})
+    eventually(lambda: running.logs("reload_unchanged"))
+    assert running.stop() == 0

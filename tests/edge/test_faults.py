@@ -13,7 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from spdl_edge.edge.state.directory import SHARED_MEMORY
+from spdl_edge.edge.state.directory import SHARED_MEMORY, hold_state_dir
+from spdl_edge.errors import InputError
 from tests.conftest import PATIENCE_S
 from tests.edge.rig import Rig
 from tests.edge.support import Listener, eventually, gone, report, worker_pid
@@ -199,6 +200,7 @@ def test_a_stalled_loop_withdraws_and_cuts_no_clearance(rig):
     with frozen(rig.running.process):
         time.sleep(1.5)
     eventually(lambda: vehicle in rig.withdrawn(mark, "stall"))
+    eventually(lambda: any(line["stood_s"] >= 1.4 for line in rig.running.logs("stall")))
     rig.recovers()
 
 
@@ -230,6 +232,27 @@ def test_a_full_disk_stops_nothing(rig, fill_disk):
     rig.kill()
     rig.restart()
     rig.recovers()
+
+
+def test_a_read_only_disk_stops_nothing(rig):
+    rig.state_dir.mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "ro,size=64k", "tmpfs", rig.state_dir]
+    mounted = subprocess.run(mount, capture_output=True, check=False).returncode == 0
+    if not mounted:
+        rig.state_dir.chmod(0o555)
+    try:
+        need(not os.access(rig.state_dir, os.W_OK), "a folder that cannot be written")
+        with hold_state_dir(rig.state_dir / "cannot-be-made"):
+            pass
+        rig.start()
+        assert eventually(lambda: rig.running.logs("state_not_saved"))[0]["reason"] == "disk"
+        with pytest.raises(InputError, match="another daemon"), hold_state_dir(rig.state_dir):
+            pass
+        rig.recovers()
+        assert rig.running.stop() == 0
+    finally:
+        if mounted:
+            subprocess.run(["umount", "--lazy", rig.state_dir], check=True)
 
 
 def test_a_plan_that_a_hung_disk_missed_is_the_one_honoured(rig, long_green_s):

@@ -8,6 +8,7 @@ import signal
 import time
 
 import pytest
+from msgspec.structs import replace
 from structlog.testing import capture_logs
 from typer.testing import CliRunner
 
@@ -208,6 +209,18 @@ def test_the_daemon_runs_on_where_it_cannot_record(daemon, tmp_path):
 def test_the_recorder_can_be_turned_off(daemon, tmp_path):
     assert daemon(PAPER, "--state-dir", tmp_path, "--no-recorder").stop() == 0
     assert not (tmp_path / "flight").exists()
+
+
+def test_what_a_cabinet_changed_in_the_site_is_no_difference_from_its_file(tmp_path):
+    written = load_site(PAPER)
+    fitted = replace(written, optimizer=replace(written.optimizer, sequences=("lead-lead",)))
+    recorder = FlightRecorder("paper", tmp_path / "flight", 10**7, Metrics())
+    recorder.site_as_written = lambda: written
+    recorder.make_station(fitted, 1000.0, None).tick(1000.0)
+    recorder.flush()
+    assert "differs" not in same(tmp_path)
+    edited = site_file(tmp_path, max_green_s=24)
+    assert "recorded at line 1, in phases;" in same(tmp_path, site=edited)
 
 
 def test_a_torn_tail_a_difference_another_site_and_a_later_version(tmp_path):

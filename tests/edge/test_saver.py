@@ -207,3 +207,16 @@ def test_so_many_long_ids_fit_the_state_file_and_the_flight_recording(tmp_path):
     (tmp_path / file_name(1)).write_bytes(gzip.compress(header + start))
     *_, (_, last) = find_journal(tmp_path).lines(pytest.fail)
     assert msgspec.json.decode(last.payload, type=Start).saved == saved
+
+
+def test_a_clean_stop_on_a_disk_that_has_since_become_read_only_is_not_trusted(
+    tmp_path, monkeypatch
+):
+    """Another run may have shown other greens since, and could not say so."""
+    clock, publisher = Clock(), SimpleNamespace(unsaved=None, metrics=Metrics())
+    left = Commitments(clock.now())
+    saved = state_file.Saved(1, "paper", state_file.boot_id(), left.t - clock.offset_s, True, left)
+    state_file.write(tmp_path / state_file.NAME, saved, durable=False)
+    assert StateSaver("paper", tmp_path, None, publisher).restore(clock).on_time
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    assert not StateSaver("paper", tmp_path, None, publisher).restore(clock).on_time

@@ -79,6 +79,9 @@ class Metrics:
         self.windows_missed = Counter(
             "spdl_windows_missed", "Windows of fixed coordination given up", registry=self.registry
         )
+        self.stalls = Counter(
+            "spdl_stalls", "Times the control loop stood still", registry=self.registry
+        )
         self.cabinet_answering = Gauge(
             "spdl_cabinet_answering", "1 while the cabinet answers", registry=self.registry
         )

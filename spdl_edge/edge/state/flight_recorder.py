@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import structlog
+from msgspec.structs import replace
 
 from spdl_edge.control.commands import SolveRequest
 from spdl_edge.control.commitments import Commitments
@@ -44,6 +45,7 @@ class FlightRecorder:
     """
 
     def __init__(self, site_id: str, folder: Path, cap_bytes: int, metrics: Metrics) -> None:
+        self.site_as_written: Callable[[], Site] | None = None  # before any cabinet's settings
         self._lines = JournalLines(site_id)
         self._files = FlightFiles(folder, cap_bytes)
         self._batch_bytes = min(_BATCH_BYTES, cap_bytes // 4)
@@ -54,6 +56,7 @@ class FlightRecorder:
         self._thread = threading.Thread(target=self._keep_writing, name="flight", daemon=True)
         # The loop's.
         self._calls = self._noted_bytes = self._headers = 0
+        self._written_site: Site | None = None
         self._overflowed = False
         self._slow = RateLimit(FAILURE_LOG_PERIOD_S)
         # The thread's.
@@ -71,9 +74,11 @@ class FlightRecorder:
         self._thread.join(CLOSE_S)
 
     def make_station(self, site: Site, now: float, saved: Commitments | None) -> Station:
+        written = self.site_as_written() if self.site_as_written else site
+        self._written_site = None if written == site else written
         if self.wants_file:
             self.begin_file(now, site, None)
-        self.note(now, "start", Start(site, saved), ())
+        self.note(now, "start", Start(site, saved, self._written_site), ())
         return _RecordedStation(self, site, now, saved)
 
     @property
@@ -85,7 +90,8 @@ class FlightRecorder:
     def begin_file(self, now: float, site: Site, commitments: Commitments | None) -> None:
         self._overflowed = False
         self._headers += 1
-        self._notes.append((0, now, "file", (self._calls, site, commitments), ()))
+        header = Header(VERSION, self._run, self._calls, 0, site, commitments, self._written_site)
+        self._notes.append((0, now, "file", header, ()))
 
     def note(
         self, now: float, name: str, argument: object, outputs: Sequence[Output], size: int = 0
@@ -112,7 +118,7 @@ class FlightRecorder:
                 self._write(batch, calls)
                 batch, calls = bytearray(), 0
             if not size:
-                batch += self._begin(now, *argument)
+                batch += self._begin(now, argument)
                 continue
             calls += 1
             if isinstance(argument, bytes):
@@ -131,15 +137,15 @@ class FlightRecorder:
             self.flush()
         self.flush()
 
-    def _begin(self, now: float, calls: int, site: Site, commitments: Commitments | None) -> bytes:
+    def _begin(self, now: float, header: Header) -> bytes:
         self._headers_taken += 1
         try:
             self._files.begin()
             self._writable = True
         except OSError as error:
             self._give_up_file(error)
-        lost, self._file_calls = calls - self._written_calls, calls
-        return self._lines.header(now, Header(VERSION, self._run, calls, lost, site, commitments))
+        self._file_calls = header.calls
+        return self._lines.header(now, replace(header, lost=header.calls - self._written_calls))
 
     def _write(self, batch: bytearray, calls: int) -> None:
         if batch and self._writable:

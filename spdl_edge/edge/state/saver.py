@@ -50,7 +50,9 @@ class StateSaver:
         self._disk, self._memory = state_dir / state_file.NAME, memory
         self._unsaved, self._failures = publisher.unsaved, publisher.metrics.save_failures
         self._complaints = RateLimit(LOG_PERIOD_S)
-        self._ran_before = os.path.lexists(self._disk)  # even if the file is of no use
+        # Where nothing can be written, a run may have come and gone without a trace on the disk.
+        self._read_only = not os.access(state_dir, os.W_OK)
+        self._ran_before = self._read_only or os.path.lexists(self._disk)  # even if it is of no use
         self._found = self._find()
         self._orphans = self._found.commitments.vehicles[:MAX_ORPHANS] if self._found else ()
         self._orphans_until_s = time.monotonic() + ORPHANS_S
@@ -141,6 +143,8 @@ class StateSaver:
 
     def _find(self) -> Saved | None:
         on_disk = state_file.read_or_set_aside(self._disk, self._site_id)
+        if on_disk and self._read_only:
+            on_disk = replace(on_disk, latest=False)
         in_memory = self._memory and state_file.read_or_set_aside(self._memory, self._site_id)
         recent = [saved for saved in (in_memory, on_disk) if saved and self._of_this_boot(saved)]
         return max(recent, key=lambda saved: saved.monotonic_s, default=on_disk)

@@ -35,6 +35,7 @@ class Commitments(Struct, frozen=True):
     # What preemptions and stalls took of each call's wait: its phase, whether for a walk, seconds.
     excused_s: tuple[tuple[int, bool, float], ...] = ()
     promised: tuple[Promised, ...] = ()
+    giving_way: tuple[int, ...] = ()  # phases that wait until a conflicting one has been served
 
     def after_clock_step(self, step_s: float) -> "Commitments":
         """The same instants, by a clock that has been stepped forward this much."""

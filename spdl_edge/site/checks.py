@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from spdl_edge.site import coordination, existing, layout_checks, rings
 from spdl_edge.site.ground import approach_deg, offset_m
 from spdl_edge.site.movements import angle_between
-from spdl_edge.site.schema import Arm, Lane, Position, Site
+from spdl_edge.site.schema import USUAL_RED_REVERT_S, Arm, Lane, Position, Site
 
 # A lane starts this near its arm's stop line, and leaves it this near to straight back.
 LANE_START_M = 40
@@ -26,7 +26,7 @@ def problems(site: Site) -> list[str]:
 def _timing(site: Site) -> list[str]:
     if site.rolling:
         return list(_rolling(site))
-    return list(_steps(site)) or list(_barriers(site))
+    return list(_steps(site)) or [*_barriers(site), *_red_revert(site)]
 
 
 def _lanes(site: Site) -> Iterator[str]:
@@ -117,6 +117,18 @@ def _rolling(site: Site) -> Iterator[str]:
             f"signal.max_wait_s: {site.max_wait_s:g} s cannot be kept, as minimum greens, walks "
             f"and clearances can hold a call for {math.ceil(least_s)} s"
         )
+
+
+def _red_revert(site: Site) -> Iterator[str]:
+    """Barrier timing puts at least one other green between two greens of a phase, and relies on
+    that green to outlast the red revert."""
+    between_s = min(phase.min_green_s + phase.clearance_s for phase in site.phases.values())
+    for number, phase in site.phases.items():
+        if phase.red_revert_s > max(between_s, USUAL_RED_REVERT_S):
+            yield (
+                f"phases.{number}.red_revert_s: barrier timing cannot keep more than the shortest "
+                f'green and its clearance, {between_s:g} s; use optimizer.timing = "rolling"'
+            )
 
 
 def _barriers(site: Site) -> Iterator[str]:

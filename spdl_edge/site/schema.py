@@ -28,6 +28,8 @@ Longitude = Annotated[float, Meta(ge=-180, le=180)]
 Flow = Annotated[float, Meta(ge=0, le=20_000)]
 Saturation = Annotated[float, Meta(ge=100, le=4000)]
 
+USUAL_RED_REVERT_S = 2.0
+
 LeftTurn = Literal["protected", "permissive", "protected-permissive", "none"]
 RightTurn = Literal["signalised", "free", "none"]
 Recall = Literal["none", "min", "max"]
@@ -90,7 +92,7 @@ class Phase(Table, frozen=True):
     recall: Recall = "none"
     passage_s: Seconds = 2.0
     cabinet_phase: Annotated[int, Meta(ge=1, le=255)] | None = None  # see `Site.cabinet_phase`
-    red_revert_s: RedRevert = 2.0  # the least red before this phase's own next green
+    red_revert_s: RedRevert = USUAL_RED_REVERT_S  # the least red before its own next green
 
     @property
     def crossing_s(self) -> float:
@@ -100,6 +102,11 @@ class Phase(Table, frozen=True):
     @property
     def clearance_s(self) -> float:
         return self.yellow_s + self.red_clear_s
+
+    @property
+    def own_red_s(self) -> float:
+        """The least red between two of its own greens."""
+        return max(self.red_clear_s, self.red_revert_s)
 
     @property
     def discharge_vps(self) -> float:

@@ -43,14 +43,14 @@ def test_each_limit_allows_rounding_and_no_more(key, limit, sign, fault):
     assert (objection(0.001), objection(TICK_S)) == (None, fault)
 
 
-@pytest.mark.parametrize("phase", [1, 2])
-def test_a_rival_or_the_same_phase_waits_for_the_red_clearance(phase):
+@pytest.mark.parametrize(("phase", "clear_t"), [(1, 119), (2, 120)])
+def test_a_rival_waits_for_the_red_clearance_and_the_same_phase_for_its_red_revert(phase, clear_t):
     def objection(green_t):
         later = PhaseTimes(phase, green_t, green_t + 15, green_t + 18)
         return guard.clearance_objection(SITE, barrier(later, GREEN))
 
-    assert objection(118.999) is None
-    assert objection(119 - TICK_S) == f"phase {phase} starts before phase 2 is clear"
+    assert objection(clear_t - 0.001) is None
+    assert objection(clear_t - TICK_S) == f"phase {phase} starts before phase 2 is clear"
     assert "is clear" in objection(100)
 
 

@@ -42,7 +42,7 @@ WAYS = {
     "a cabinet goes on within the barrier": (
         (CABINET, 102, "eastbound"), "1:100-105 2:109-200 5:100-200"),
     "a cabinet goes back only by leaving it": (
-        (CABINET, 117, "eastbound"), "1:100-110 2:114-121 2:125-200 5:100-112 5:125-200 6:116-121"),
+        (CABINET, 117, "eastbound"), "1:100-110 2:114-121 2:126-200 5:100-112 5:125-200 6:116-121"),
     "our own rings need not": (
         (SITE, 117, "eastbound"), "1:100-110 2:114-200 5:100-112 5:125-200 6:116-121"),
     "a cabinet's rings leave together": (
@@ -58,7 +58,7 @@ WAYS = {
     "a green that has just begun keeps its minimum": (
         (SITE, 114, "northbound"), "1:100-110 2:114-119 5:100-112 | 3:123-200 8:123-200"),
     "a green that has just ended is not taken back": (
-        (SITE, 112, "eastbound"), "1:100-110 2:114-200 5:100-112 5:116-200"),
+        (SITE, 112, "eastbound"), "1:100-110 2:114-200 5:100-112 5:117-200"),
     "a vehicle that cannot stop gets its margin": (
         (SITE, 122, None, [Arrival(2, 124)]), "1:100-110 2:114-125.5 5:100-112 6:116-122"),
     "a short request still gives a minimum green": (

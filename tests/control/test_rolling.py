@@ -206,7 +206,7 @@ def test_a_phase_with_no_red_clearance_shows_red_before_its_own_next_green():
     rings = Rings(eight_phases(phases="2 = { red_clear_s = 0 }"), 0.0)
     rings.start(2, 0.0, 0.0)
     rings.end({2: "gap_out"}, 10.0, 10.0)
-    assert (rings.ready_t(4), rings.ready_t(2)) == (13.5, 14.5)
+    assert (rings.ready_t(4), rings.ready_t(2)) == (13.5, 15.5)
 
 
 def test_nothing_changes_in_the_last_instant_of_a_yellow_or_a_pedestrian_clearance():

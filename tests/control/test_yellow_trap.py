@@ -71,7 +71,11 @@ def test_a_preemption_ends_the_oncoming_green_too_and_brings_it_back():
     bench = Bench(yielding_site()).until(1000)
     (both_t,) = (p.green_t for p in bench.said(PhaseCommand)[0].phases if p.phase == 6)
     preempt(bench.until(both_t + 1), "eastbound")
-    assert changes(bench.until(both_t + 30), both_t) == {both_t + 5: (), both_t + 9: (2, 5)}
+    assert changes(bench.until(both_t + 30), both_t) == {
+        both_t + 5: (),
+        both_t + 9: (5,),
+        both_t + 10: (2, 5),
+    }
 
 
 def barrier(*greens):

@@ -94,6 +94,19 @@ def plan_objection(
     return None
 
 
+def return_objection(
+    site: Site, giving_way: Iterable[int], coming: Collection[PhaseTimes]
+) -> str | None:
+    """These phases end against a waiting call, so a conflicting green must precede their next."""
+    in_order = [green.phase for green in sorted(coming, key=lambda green: green.green_t)]
+    for phase in giving_way:
+        if phase in in_order:
+            before = in_order[: in_order.index(phase)]
+            if not any(rings.conflict(phase, other) for other in before):
+                return f"phase {phase} returns before the call that it ended for is served"
+    return None
+
+
 def _held_until_t(site: Site, green: PhaseTimes, others: Iterable[PhaseTimes]) -> float:
     """A maximum gives way to a walk, and to the minimum of an oncoming green that began with it."""
     skew_s = max(phase.clearance_s for phase in site.phases.values()) + 2 * _TENTH_S
@@ -116,9 +129,8 @@ def _together(
     """Conflicts and traps among these, but for what has happened already."""
     in_order = sorted(greens, key=lambda green: green.green_t)
     for index, first in enumerate(in_order, 1):
-        clear_t = first.red_t + site.phases[first.phase].red_clear_s
         for second in in_order[index:]:
-            if second.green_t >= clear_t:
+            if second.green_t >= first.red_t + site.phases[first.phase].own_red_s:
                 break
             if not (first in begun and second in begun) and _too_soon(site, first, second):
                 yield f"phase {second.phase} starts before phase {first.phase} is clear"
@@ -128,10 +140,17 @@ def _together(
 
 
 def _too_soon(site: Site, first: PhaseTimes, second: PhaseTimes) -> bool:
-    clear_t = first.red_t + site.phases[first.phase].red_clear_s
-    return first.green_t <= second.green_t < clear_t - _ROUNDING_S and (
-        first.phase == second.phase or rings.conflict(first.phase, second.phase)
-    )
+    """Whether the second green starts while the first is still in its way."""
+    limits = site.phases[first.phase]
+    if first.phase == second.phase:
+        from_t, clear_t = first.green_t, first.red_t + limits.own_red_s
+    elif rings.conflict(first.phase, second.phase):
+        from_t, clear_t = first.green_t, first.red_t + limits.red_clear_s
+    elif (first.phase, second.phase) in rings.yielding(site):  # its last turners have to clear
+        from_t, clear_t = first.red_t - _ROUNDING_S, first.red_t + limits.red_clear_s
+    else:
+        return False
+    return from_t <= second.green_t < clear_t - _ROUNDING_S
 
 
 def _objections(site: Site, command: PhaseCommand) -> Iterator[str]:

@@ -2,8 +2,9 @@
 
 A promised barrier is shown as it was timed. Anything else is only asked for, and the rings decide:
 
-- A green starts once its own last one, and each that conflicts with it, has had its yellow and red
-  clearance, and no turn that yields to it has a yellow.
+- A green starts once each green that conflicts with it, and each whose left turn yields to it, has
+  had its yellow and red clearance. Its own last green must also have had its red revert.
+- A green that ended against a waiting call does not return before a conflicting phase is served.
 - A green ends once it has had its minimum and its pedestrians are across, and only if the oncoming
   traffic that its left turn yields to ends with it.
 """
@@ -24,7 +25,6 @@ from spdl_edge.site.rings import conflict, tenths_up
 # A change made this soon after it was due is timed from then, so that lateness does not add up.
 _ON_TIME_S = 0.02
 _ROUNDING_S = 0.0015
-_RED_REVERT_S = 1.0  # a phase with no red clearance still shows red before its next green
 
 
 class Lamps(NamedTuple):
@@ -82,6 +82,7 @@ class Rings:
         self.clear_t = clear_t
         self.latest: dict[int, PhaseTimes] = {}  # each phase's; one that lasts ends at infinity
         self.endings: dict[int, Ending] = {}
+        self.giving_way: set[int] = set()  # ended against a call, with no conflicting green since
         self._rivals = {
             p: [q for q in site.phases if p == q or conflict(p, q)] for p in site.phases
         }
@@ -129,10 +130,14 @@ class Rings:
 
     def cleared_t(self, phase: int) -> float:
         """When the greens that have ended are out of this one's way."""
-        rivals = (self.latest[p] for p in self._rivals[phase] if p in self.latest)
-        times = [green.red_t + self._red_clear_s(green.phase) for green in rivals]
-        times += (self.latest[p].red_t for p in self.yielding(phase) if p in self.latest)
-        times += [self.latest[phase].red_t + _RED_REVERT_S] if phase in self.latest else []
+        times = [
+            self.latest[other].red_t + self._red_clear_s(other)
+            for other in (*self._rivals[phase], *self.yielding(phase))
+            if other in self.latest
+        ]
+        if phase in self.latest:
+            red_revert_s = tenths_up(self._site.phases[phase].red_revert_s)
+            times.append(self.latest[phase].red_t + red_revert_s)
         return ms(max([self.clear_t, *(t for t in times if t < math.inf)]))
 
     def ready_t(self, phase: int, ends_t: float = math.inf) -> float:
@@ -142,6 +147,8 @@ class Rings:
         return ms(max([self.cleared_t(phase), *times]))
 
     def start(self, phase: int, due_t: float, now: float) -> bool:
+        if phase in self.giving_way:
+            return False
         others = (*self._rivals[phase], *self.yielding(phase))
         if not set(self.lamps(now).yellow).isdisjoint(others):  # however little of it is left
             return False

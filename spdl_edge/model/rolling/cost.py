@@ -67,14 +67,25 @@ class Cost:
         """The price of keeping calls waiting, and of breaking promises."""
         cost = np.zeros(laid.allowed.shape, np.float32)
         for wait in self._problem.waits:
-            starts_s = self._greens(laid.start_s, wait.phase)[wait.phase in self._showing :].min(0)
+            starts_s = self._next_start_s(laid, wait.phase)
             cost += wait.weight * starts_s + _OVERDUE_COST * np.maximum(starts_s - wait.latest_s, 0)
+        for phase, called in self._problem.gives_way_to.items():
+            served_s = np.min([self._next_start_s(laid, other) for other in called], axis=0)
+            cost += _BROKEN_COST * (self._next_start_s(laid, phase) < np.minimum(served_s, NEVER_S))
         for promise in self._problem.promised:
             short_s = self._short_s(laid, promise)
             cost += (_BROKEN_COST + _SHORT_COST * short_s) * (short_s > 0.01)
         for promise in self._problem.wished:
             cost += _WISHED_COST * self._short_s(laid, promise)
         return cost
+
+    def _next_start_s(self, laid: Laid, phase: int) -> Floats:
+        """When the phase next turns green, which is not the green that it shows now."""
+        starts_s = self._greens(laid.start_s, phase)
+        if phase in self._showing:
+            starts_s = starts_s[1:]
+        next_s: Floats = starts_s.min(0)
+        return next_s
 
     def _short_s(self, laid: Laid, promise: Promised) -> Floats:
         """By how much the nearest green fails to cover it."""

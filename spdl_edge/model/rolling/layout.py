@@ -82,7 +82,15 @@ class Layout:
             oncoming[:, phase] = _EACH[:, 0] * _SLOTS + other
         self._oncoming = oncoming.ravel()
         self._skew_s = float(clear.max())
-        self._clear_s = max(problem.ready_s.values(), default=0.0)
+        self._clear_s = max(
+            (ready_s for p, ready_s in problem.ready_s.items() if BARRIER_OF[p] != first_side),
+            default=0.0,
+        )
+        # A barrier with no greens still lasts long enough for those before it to show their red.
+        self._pause_s = max(
+            tenths_up(phase.red_revert_s) - tenths_down(phase.red_clear_s)
+            for phase in site.phases.values()
+        )
         pairs = [self._pairs(site, problem, k) for k in range(3)]
         self.allowed = np.array([pairs[k if k < 3 else k - 2] for k in range(BARRIERS)])
 
@@ -120,6 +128,7 @@ class Layout:
 
         least_s = (last_low + last_clear).max(1)
         np.maximum(least_s[0], self._clear_s, out=least_s[0])
+        np.maximum(least_s[1:], self._pause_s, out=least_s[1:])
         length_s = choices.length_s
         if spare_s is not None:
             length_s = np.where(np.isnan(spare_s), length_s, least_s + spare_s)

@@ -55,3 +55,5 @@ class RollingProblem(Struct, frozen=True):
     previous: tuple[Timing, ...] = ()  # the plan to improve on,
     age_s: float = 0.0  # and how long ago its time 0 was
     turn: int = 0  # successive solves try different changes
+    # By phase: called phases, one of which must be served before its next green.
+    gives_way_to: dict[int, tuple[int, ...]] = {}

@@ -62,11 +62,14 @@ def make_way(
             and latest
             and latest.phase == phase
             and not _has_ended(schedule, latest, now)
-            and all(g.red_t <= latest.green_t for g in turning)
+            and all(_clear_t(site, g) <= latest.green_t for g in turning)
         ):
             phases.remove(green := latest)
         else:
-            green_t = max([free_t, last.start_t, *(_clear_t(site, g) for g in rivals + turning)])
+            cleared_t = [_clear_t(site, g) for g in rivals + turning]
+            own = (g for barrier in kept for g in barrier.phases if g.phase == phase)
+            cleared_t += (ms(g.red_t + site.phases[phase].red_revert_s) for g in own)
+            green_t = max([free_t, last.start_t, *cleared_t])
             green = PhaseTimes(phase, green_t, ms(green_t + site.phases[phase].min_green_s), 0.0)
         phases.append(_ending(site, green, max(green.yellow_t, request.until_t)))
     for index, green in enumerate(phases):
@@ -94,8 +97,9 @@ def _cut_short(
 
 
 def _yielding_to(site: Site, barrier: PhaseCommand, phase: int, now: float) -> list[PhaseTimes]:
-    """The greens whose yellow, running or still to come, this phase may not be green in."""
-    return [g for g in barrier.phases if (g.phase, phase) in yielding(site) and g.red_t > now]
+    """The greens whose clearance, running or still to come, this phase may not start in."""
+    turning = (green for green in barrier.phases if (green.phase, phase) in yielding(site))
+    return [green for green in turning if _clear_t(site, green) > now]
 
 
 def _trap_free_t(site: Site, green: PhaseTimes, others: Collection[PhaseTimes]) -> float:

@@ -58,14 +58,16 @@ def after_stall(
     pairs = [(g, shown) for b in barriers for g in b.phases if (shown := before.shown(g))]
     ended = [*before.ending, *(shown for g, shown in pairs if g.yellow_t <= acted_t)]
     ending = _cleared(site, [g for g in ended if g.green_t <= shown_t], shown_t, now)
-    joined_t = max([ms(acted_t + 0.001), *(_clear_t(site, green) for green in ending)])
+    joined_t = max([ms(acted_t + 0.001), *(_reverted_t(site, green) for green in ending)])
     last_yellow_t = max((green.yellow_t for green in ending), default=now)
 
     def start_t(green: PhaseTimes) -> float:
         if green.green_t <= shown_t:
             return green.green_t
         rivals = (g for g in ending if _waits_for(site, green.phase, g.phase))
-        return max([now, green.green_t, *(_clear_t(site, rival) for rival in rivals)])
+        cleared_t = [_clear_t(site, rival) for rival in rivals]
+        cleared_t += (_reverted_t(site, own) for own in ending if own.phase == green.phase)
+        return max([now, green.green_t, *cleared_t])
 
     ahead = [(g, shown) for g, shown in pairs if g.yellow_t > acted_t]
     delays_s = [0.0, *(joined_t - b.end_t for b in barriers if b.end_t > acted_t)]
@@ -122,7 +124,7 @@ def _cleared(site: Site, greens: list[PhaseTimes], shown_t: float, now: float) -
         for green in greens
         if green.yellow_t <= shown_t
     )
-    return on + [green for green in off if _clear_t(site, green) >= now]
+    return on + [green for green in off if _reverted_t(site, green) >= now]
 
 
 def _walk_ended(green: PhaseTimes, shown_t: float, now: float) -> PhaseTimes:
@@ -134,6 +136,11 @@ def _walk_ended(green: PhaseTimes, shown_t: float, now: float) -> PhaseTimes:
 
 def _clear_t(site: Site, green: PhaseTimes) -> float:
     return ms(green.red_t + site.phases[green.phase].red_clear_s)
+
+
+def _reverted_t(site: Site, green: PhaseTimes) -> float:
+    """When the same phase may turn green again."""
+    return ms(green.red_t + site.phases[green.phase].own_red_s)
 
 
 def _waits_for(site: Site, phase: int, other: int) -> bool:

@@ -23,15 +23,17 @@ class Actuated:
             side: ring_orders(site, side, site.optimizer.sequences[0]) for side in RINGS
         }
 
-    def run(self, now: float, waiting: list[Call] | None = None) -> None:
-        """Serve every call, or only those `waiting`."""
+    def run(
+        self, now: float, waiting: list[Call] | None = None, keep: Collection[int] = ()
+    ) -> None:
+        """Serve every call, or only those `waiting`. A green to `keep` ends only if it must."""
         waiting = self._calls.waiting() if waiting is None else waiting
         spare_s, first, soon = hurry(self._site, self._rings, waiting, now)
         if spare_s >= SPARE_S and self._in_turn(waiting, spare_s, now):
             return
         rings, wanted = self._rings, {call.phase for call in first}
         # A green that yields stays on for oncoming traffic's turn, so that they can end together.
-        tied = {phase for call in soon for phase in rings.yielding(call.phase)}
+        tied = {phase for call in soon for phase in rings.yielding(call.phase)}.union(keep)
         tied = {
             p
             for p in tied.intersection(rings.green(now))
@@ -72,11 +74,14 @@ class Actuated:
     def _in_turn(self, waiting: list[Call], spare_s: float, now: float) -> bool:
         """Serve called phases in ring order. False if there is no time for the next one."""
         rings, green = self._rings, self._rings.green(now)
-        called = {call.phase for call in waiting}.difference(green)
+        called = {call.phase for call in waiting}.difference(green, rings.giving_way)
+        if self._calls.only_for_greens(now):
+            for call in waiting:
+                rings.walk(call.phase, now)
         if not called and not any(
             self._extends(p, now) for p in green if p not in self._calls.main
         ):
-            called = set(self._calls.main).difference(green)
+            called = set(self._calls.main).difference(green, rings.giving_way)
         done = {phase: why for phase in green if (why := self._ending(phase, now))}
         following = self._following(called, now)
         if not (following or green):

@@ -30,6 +30,7 @@ class Calls:
         self.wait_s = site.max_wait_s - _reserve_s(site)
         self.vehicles = {p: t for p, t in saved.calls.items() if p in site.phases and saved.on_time}
         self.main = main_street(site)
+        self._green: set[int] = set()  # at the last update
         self.timetable = Timetable(site)
         self.recalled = {n for n, p in site.phases.items() if p.recall != "none" or p.ped_recall}
         # A vehicle may have stood on a detector since before we began to listen.
@@ -48,6 +49,31 @@ class Calls:
         self.vehicles = {phase: self.vehicles.get(phase, now) for phase in sorted(wanted)}
         waiting = {(call.phase, call.walk) for call in self.waiting()}
         self.excused_s = {key: s for key, s in self.excused_s.items() if key in waiting}
+        self._note_giving_way(set(green))
+
+    def _note_giving_way(self, green: set[int]) -> None:
+        """A green that ends against a call gives way until a conflicting phase has turned green,
+        or until nobody is waiting for one any more."""
+        ended, self._green = self._green - green, green
+        self._rings.giving_way = {
+            phase
+            for phase in (self._rings.giving_way | ended) - green
+            if self.conflicting(phase) and not any(conflict(phase, other) for other in green)
+        }
+
+    def conflicting(self, phase: int) -> list[int]:
+        """The phases that conflict with this one, and for which somebody is waiting."""
+        called = self.vehicles.keys() | self._pedestrians.calls.keys()
+        return sorted(other for other in called if conflict(phase, other))
+
+    def only_for_greens(self, now: float) -> bool:
+        """Whether everybody who is waiting is a pedestrian beside a green."""
+        green = self._rings.green(now)
+        return all(call.phase in green for call in self.waiting())
+
+    def pushed(self) -> set[int]:
+        """The phases whose button has been pushed."""
+        return set(self._pedestrians.calls)
 
     def excuse(self, lost_s: float) -> None:
         for _, phase, walk in self.waiting():

@@ -19,6 +19,7 @@ from spdl_edge.control.signal.times import ms
 from spdl_edge.model.rolling import problem
 from spdl_edge.site import Site
 from spdl_edge.site.coordination import Window
+from spdl_edge.site.rings import conflict
 
 _PLANNED_S = 150.0  # the planner is told of windows that begin within this time
 _LAST_MOMENT_S = 1.0
@@ -83,17 +84,20 @@ class Coordination:
             self._actuated.run(now)
             return self._give_up(window, "a call cannot wait for its end")
         others = [phase for phase in rings.green(now) if phase not in window.phases]
+        if rings.giving_way.intersection(window.phases):
+            self._actuated.run(now)
+            return []
         if any(call.phase not in window.phases for call in before) or (
             now + STEP_S <= self._force_off_t(window)
             and any(self._extends(phase, now) for phase in others)
         ):
-            self._actuated.run(now, before)
+            self._actuated.run(now, before, keep=window.phases)
             return []
         self._actuated.go_to(window.phases, now, window.phases)
         for phase in self._calls.walks().intersection(window.phases, rings.green(now)):
             limits, begins = self._site.phases[phase], now - rings.latest[phase].green_t < 0.1
             fits = now + limits.crossing_s <= window.from_t + window.hold_s + LEEWAY_S
-            if begins or (fits and not limits.ped_recall):
+            if begins or (fits and phase in self._calls.pushed()):
                 rings.walk(phase, now)
         return []
 
@@ -131,7 +135,18 @@ class Coordination:
             able, before = before, []
             for call in able:
                 before += [call] if fit([*before, call]) else []
+        if not self._may_return(window, before, now):
+            before = [call for call in before if call.phase in window.phases]
         return due(before), [call for call in waiting if call not in before]
+
+    def _may_return(self, window: Window, served: list[Call], now: float) -> bool:
+        """Whether the window's greens could come back if they ended now for these calls alone.
+        One that ends against a call has to give way to a phase that conflicts with it."""
+        return all(
+            any(conflict(phase, call.phase) for call in served)
+            for phase in self._rings.green(now)
+            if phase in window.phases and self._calls.conflicting(phase)
+        )
 
     def _force_off_t(self, window: Window) -> float:
         others = (phase for phase in self._site.phases if phase not in window.phases)

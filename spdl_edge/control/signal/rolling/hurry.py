@@ -30,6 +30,7 @@ def least_s(site: Site, rings: Rings, phase: int, walk: bool) -> float:
 def hurry(site: Site, rings: Rings, waiting: list[Call], now: float) -> Hurry:
     """Calls are placed most pressing first, each in the earliest visit that makes none late."""
     tour = _Tour(site, rings, now)
+    waiting = tour.giving_way(waiting)
     visits: list[Visit] = [[] for _ in range(_VISITS)]
     for call in waiting:
         visits[tour.first_visit(call)].append(call)
@@ -60,11 +61,33 @@ class _Tour:
         held = (p for p in self._green if rings.oncoming(p) or rings.yielding(p))
         ends_t = max([now, *map(rings.earliest_end_t, held)])
         self._ready_t = {phase: max(now, rings.ready_t(phase, ends_t)) for phase in site.phases}
+        self._after: dict[int, Call] = {}  # by phase: the call that is served before it returns
+
+    def giving_way(self, waiting: list[Call]) -> list[Call]:
+        """A phase that has to give way before it returns passes its own haste on to the most
+        pressing call that conflicts with it."""
+        due_t = {call: call.due_t for call in waiting}
+        for call in waiting:
+            if call.phase not in self._rings.giving_way and not self._has_walked(call):
+                continue
+            ahead = next((other for other in waiting if conflict(other.phase, call.phase)), None)
+            if ahead and ahead.phase not in self._after:
+                self._after[call.phase] = ahead
+                takes_s = least_s(self._site, self._rings, ahead.phase, ahead.walk) + _DECIDING_S
+                due_t[ahead] = min(due_t[ahead], call.due_t - takes_s)
+        return sorted(call._replace(due_t=due_t[call]) for call in waiting)
 
     def first_visit(self, call: Call) -> int:
         """A green that has had its walk is not held for another."""
-        walked = call.walk and call.phase in self._green and self._rings.latest[call.phase].flash_t
-        return 2 if walked else self._sides.index(BARRIER_OF[call.phase])
+        visit = 2 if self._has_walked(call) else self._sides.index(BARRIER_OF[call.phase])
+        if ahead := self._after.get(call.phase):
+            while visit <= self.first_visit(ahead):
+                visit += 2
+        return visit
+
+    def _has_walked(self, call: Call) -> bool:
+        showing = call.walk and call.phase in self._green
+        return showing and self._rings.latest[call.phase].flash_t is not None
 
     def orders(self, k: int, visit: Visit) -> list[list[int]]:
         """Each ring's phases. A green that shows is first, since its walk can start at once."""

@@ -10,7 +10,7 @@ from spdl_edge.control.signal.times import ms
 from spdl_edge.model.problem import Timing
 from spdl_edge.model.rolling import problem
 from spdl_edge.site import Site
-from spdl_edge.site.rings import BARRIER_OF, RING_OF, follows, tenths_down, tenths_up
+from spdl_edge.site.rings import BARRIER_OF, RING_OF, conflict, follows, tenths_down, tenths_up
 
 # A plan aims to serve a call this much sooner than it must, so that one late solve loses nothing.
 _WAIT_MARGIN_S = 2.0
@@ -83,16 +83,28 @@ class Advice:
         for green in coming:
             if green.green_t <= now + 0.0015 and rings.start(green.phase, green.green_t, now):
                 showing.append(green)
-        for green in showing:  # a walk that nobody planned for is given if it fits
-            limits = self._site.phases[green.phase]
-            begins = now - rings.latest[green.phase].green_t < 0.1
-            planned = begins and green.flash_t is not None
-            fits = now + limits.crossing_s <= min(green.yellow_t, calls.max_out_t(green.phase, now))
-            fits = fits or not (bound or any(c.phase != green.phase for c in calls.waiting()))
-            if planned or (
-                fits and green.phase in calls.walks() and (begins or not limits.ped_recall)
-            ):
+        for green in showing:
+            if self._walks_now(green, calls, bound, now):
                 rings.walk(green.phase, now)
+
+    def _walks_now(self, green: PhaseTimes, calls: Calls, bound: bool, now: float) -> bool:
+        """A walk that was not planned is given if it fits, or if it keeps nobody waiting."""
+        phase = green.phase
+        just_began = now - self._rings.latest[phase].green_t < 0.1
+        if just_began and green.flash_t is not None:
+            return True
+        if phase not in (calls.walks() if just_began else calls.pushed()):
+            return False
+        across_t = now + self._site.phases[phase].crossing_s
+        if across_t <= min(green.yellow_t, calls.max_out_t(phase, now)):
+            return True
+        return not bound and calls.only_for_greens(now)
+
+    def returns_at_once(self, phase: int) -> bool:
+        """Whether this phase's next green is planned before any that conflicts with it."""
+        _, coming = self.ahead()
+        rivals = [g for g in coming if g.phase == phase or conflict(g.phase, phase)]
+        return bool(rivals) and min(rivals, key=lambda green: green.green_t).phase == phase
 
     def next_change_t(self, now: float) -> float:
         rings, (showing, coming) = self._rings, self.ahead()
@@ -156,6 +168,11 @@ def question(
             for p in promised
             if p.until_t > origin_t
         ),
+        gives_way_to={
+            phase: tuple(called)
+            for phase in sorted({*green, *rings.giving_way})
+            if (called := calls.conflicting(phase))
+        },
         previous=last.timings,
         age_s=ms(origin_t - last.origin_t) if last.timings else 0.0,
         turn=int(origin_t) % 4096,

@@ -77,6 +77,8 @@ class RollingTiming(Timing):
         self._windows.hold(self.orders.crossings(now), now)
         if self._in_danger(now):
             commands += self._give_up("stall", (), now)
+        elif self._promised_too_soon():
+            commands += self._give_up("no plan", self.orders.too_close_to_stop(now), now)
         served, self._served = self._served, self.requests.served or self._dwelling(now)
         if self._served and not served:
             commands += self._give_up(PREEMPTION, self.orders.too_close_to_stop(now), now)
@@ -174,6 +176,7 @@ class RollingTiming(Timing):
             calls=dict(self._calls.vehicles),
             excused_s=tuple((*call, lost_s) for call, lost_s in self._calls.excused_s.items()),
             promised=tuple(self._windows.held),
+            giving_way=tuple(sorted(self.rings.giving_way)),
         )
 
     def _soon(self, now: float) -> float:
@@ -228,6 +231,7 @@ class RollingTiming(Timing):
         trusted = saved.on_time and saved.t <= ms(now) and not saved.barriers
         if trusted and saved.clear_t and self.rings.resume(saved.shown, saved.clear_t):
             self._windows.inherit(p for p in saved.promised if p.phase in self._site.phases)
+            self.rings.giving_way = self._site.phases.keys() & saved.giving_way
             self._served = self.requests.served
             return min(saved.t, now)
         first_run = trusted and not saved.clear_t
@@ -261,10 +265,11 @@ class RollingTiming(Timing):
         now = self._soon(now)
         promised = sorted(self._promised(now), key=lambda promise: promise.from_t)
         if promised:
-            self._actuated.go_to(
-                _together(p.phase for p in promised), now, {p.phase for p in promised}
-            )
+            phases = _together(p.phase for p in promised)
+            self.rings.giving_way.difference_update(phases)  # its vehicles cannot stop any more
+            self._actuated.go_to(phases, now, {p.phase for p in promised})
         elif self.requests.served and self._served:
+            self.rings.giving_way.difference_update(self._preempted())
             self._actuated.go_to(self._preempted(), now)
         elif self._served:
             self._actuated.go_to(self._preempted_greens(now), now)
@@ -297,6 +302,11 @@ class RollingTiming(Timing):
 
         return any(map(is_late, self._windows.held))
 
+    def _promised_too_soon(self) -> bool:
+        """Whether a promise rests on the return of a green that has since had to give way."""
+        promised = {promise.phase for promise in self._windows.held}
+        return any(map(self._advice.returns_at_once, promised & self.rings.giving_way))
+
     def _objection(self, advice: Advice, now: float) -> str | None:
         rings, (showing, coming) = self.rings, advice.ahead()
         limits_t = {phase: self._calls.max_out_t(phase, now) for phase in rings.green(now)}
@@ -306,7 +316,9 @@ class RollingTiming(Timing):
         site = without_maximum(self._site, self._coordination.unlimited(now))
         promised = [*self._promised(now), *self._coordination.binding(now)]
         waiting = self._calls.waiting()
-        return guard.plan_objection(site, ended, showing, coming, limits_t, waiting, promised)
+        giving_way = [p for p in (*limits_t, *rings.giving_way) if self._calls.conflicting(p)]
+        objection = guard.plan_objection(site, ended, showing, coming, limits_t, waiting, promised)
+        return objection or guard.return_objection(site, giving_way, coming)
 
     def _promised(self, soon: float) -> list[Promised]:
         """Those that the rings, which may be ahead of the lamps, have yet to keep."""

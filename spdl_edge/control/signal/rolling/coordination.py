@@ -84,8 +84,11 @@ class Coordination:
             self._actuated.run(now)
             return self._give_up(window, "a call cannot wait for its end")
         others = [phase for phase in rings.green(now) if phase not in window.phases]
-        if rings.giving_way.intersection(window.phases):
-            self._actuated.run(now)
+        for phase in rings.giving_way.intersection(window.phases):
+            # It cannot return for its window until one of these calls has been served.
+            fitting = [call for call in before if conflict(phase, call.phase)]
+            late = [call for call in after if conflict(phase, call.phase)]
+            self._actuated.run(now, fitting or late[:1], keep=window.phases)
             return []
         if any(call.phase not in window.phases for call in before) or (
             now + STEP_S <= self._force_off_t(window)

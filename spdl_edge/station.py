@@ -93,7 +93,11 @@ class Station:
             event = native.decode_neighbour(self._inputs.neighbours[topic], payload)
         elif kind in ("camera", "availability"):
             heard = self.cameras.hear(topic, payload, now)
-            return [heard] if isinstance(heard, Rejected) else self._report_queues(heard, now)
+            if not isinstance(heard, Rejected):
+                return self._report_queues(heard, now)
+            if heard.reason in ("stale", "future"):  # the count has changed, and is not repeated
+                self.controller.miss_detections()
+            return [heard]
         else:
             event = Rejected("unknown_topic", topic)
         if isinstance(event, Rejected):
@@ -108,8 +112,13 @@ class Station:
         return self._encode(self.controller.handle(report, now))
 
     def miss_messages(self) -> None:
-        """Inputs may have been lost, and with them a change of a camera's count."""
+        """Inputs may have been lost, and with them a change of a camera's count or a detector."""
         self.cameras.forget()
+        self.controller.miss_detections()
+
+    def miss_detections(self) -> None:
+        """Vehicles may have come unheard, though what cameras have said since still holds."""
+        self.controller.miss_detections()
 
     def restate(self, now: float) -> list[Output]:
         """The commands that still hold, to send again after a reconnect. A vehicle that has

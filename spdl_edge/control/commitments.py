@@ -36,6 +36,8 @@ class Commitments(Struct, frozen=True):
     excused_s: tuple[tuple[int, bool, float], ...] = ()
     promised: tuple[Promised, ...] = ()
     giving_way: tuple[int, ...] = ()  # phases that wait until a conflicting one has been served
+    # The phases with a locked call, each with the most vehicles that one of its lanes may hold.
+    locked_calls: dict[int, int] = {}
 
     def after_clock_step(self, step_s: float) -> "Commitments":
         """The same instants, by a clock that has been stepped forward this much."""

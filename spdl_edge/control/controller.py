@@ -47,6 +47,7 @@ class Controller:
         self._saved = saved = saved or Commitments(now)
         self._timing: Timing = _timing_of(site)(site, saved, now)
         self._tracker, self._sensors = self._timing.tracker, self._timing.sensors
+        self._sensors.approaches.memory.restore(saved.locked_calls)
         self._connected = Connected(site, self._tracker, self._sensors)
         self._signal = Signal(ms(now), (), (), self._timing.promises.plan_t)
         self._orphans = saved.vehicles  # of the last controller, and not yet withdrawn
@@ -117,6 +118,9 @@ class Controller:
             rejected = self._sensors.neighbours.hear(event.site, event.report, now)
             return [rejected] if rejected else []
         if not -inputs.max_age_s <= now - event.t <= inputs.camera_max_age_s:
+            channels = self._sensors.approaches.channels
+            if isinstance(event, DetectorChange) and event.channel in channels:
+                self.miss_detections()
             return [_untimely(event.t, now)]
         if isinstance(event, DetectorChange):
             rejected = self._sensors.approaches.hear(event, now)
@@ -126,6 +130,10 @@ class Controller:
         if rejected := self._take(event, now):
             return [rejected]
         return self.tick(now)
+
+    def miss_detections(self) -> None:
+        """Detector messages may have been lost, so every phase is called."""
+        self._sensors.miss_detections()
 
     def restate(self, now: float) -> list[Command]:
         """The commands that still hold, for listeners that may have missed them."""
@@ -152,6 +160,7 @@ class Controller:
             vehicles=timing.orders.under_orders(),
             ped_calls=dict(timing.pedestrians.calls),
             preemptions=tuple(timing.requests.waiting.values()),
+            locked_calls=self._sensors.approaches.memory.save() if self._site.rolling else {},
         )
         return timing.save(common)
 
@@ -197,6 +206,7 @@ class Controller:
             for phase in event.ped_calls:
                 if phase not in self._signal.walk:
                     timing.pedestrians.call(phase, event.t)
+            self._sensors.hear_cabinet(event)
             timing.hear_cabinet(event)
         elif event.phase not in self._site.phases:
             return Rejected("out_of_range", f"the site has no phase {event.phase}")

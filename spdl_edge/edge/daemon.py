@@ -124,6 +124,7 @@ class Daemon:
 
     def _on_connect(self) -> None:
         self.link.publish(self.topics.status, self._state("online"), retain=True)
+        self.loop.miss_detections()
         self.loop.restate()
 
     def _on_loss(self) -> None:

@@ -89,6 +89,11 @@ class ControlLoop(ABC):
         if self._inputs.cameras:
             self.offer(Input(GAP, b"", time.monotonic()))
 
+    def miss_detections(self) -> None:
+        """Have every phase called, as vehicles may have come unheard."""
+        if self.station:
+            self.station.miss_detections()
+
     def restate(self) -> None:
         """Have the standing commands sent again, as subscribers may have missed them."""
         self._restate_due = self.station is not None
@@ -102,6 +107,8 @@ class ControlLoop(ABC):
     def _overloaded(self, dropped: Input) -> None:
         if dropped.topic == GAP or dropped.topic in self._inputs.cameras:
             self._forget_counts()
+        elif dropped.topic == self.topics.detector:
+            self.miss_detections()
         if dropped.topic != GAP:
             self._publisher.reject(Rejected("overload", "the input queue is full"), dropped.topic)
 

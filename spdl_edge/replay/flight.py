@@ -140,6 +140,9 @@ class JournalReplay:
             case "miss":
                 station.miss_messages()
                 return list
+            case "miss_detections":
+                station.miss_detections()
+                return list
             case "restate":
                 return lambda: station.restate(now)
             case "shut_down":

@@ -96,6 +96,10 @@ class Detector(Table, frozen=True):
     phase: PhaseNumber | None = None
     setback_m: Annotated[float, Meta(ge=0, le=1000)] = 0.0  # from the stop line to its near edge
     length_m: Annotated[float, Meta(gt=0, le=200)] = 2.0
+    locking: bool | None = None  # `site.detectors` says what None stands for
+    mode: Literal["presence", "pulse"] = "presence"
+    delay_s: Annotated[float, Meta(ge=0, le=255)] = 0.0  # before it calls, unless on green
+    extend_s: Annotated[float, Meta(ge=0, le=25.5)] = 0.0  # after each vehicle, on green
 
 
 class Neighbour(Table, frozen=True):

@@ -62,7 +62,7 @@ def arm(lanes, vph=300, **keys):
         tables.append(f"{{ movements = {turns}{f', bay_m = {bay}' if bay else ''} }}")
         volumes |= {turn: vph if turn == "through" else vph // 6 for turn in turns}
     lines = [
-        f"{key} = {str(value).lower() if value is True else repr(value)}"
+        f"{key} = {str(value).lower() if isinstance(value, bool) else repr(value)}"
         for key, value in keys.items()
     ]
     flows = ", ".join(f"{turn} = {flow}" for turn, flow in volumes.items())

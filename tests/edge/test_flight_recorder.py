@@ -72,6 +72,7 @@ class Flight:
         self.fly(12)
         self.station.hear_cabinet(CabinetReport(self.now, green=(2,)), self.now)
         self.station.miss_messages()
+        self.station.miss_detections()
         self.station.restate(self.now)
         for topic in ("journal/shut_down", "journal/file", "out/phase", "in/queue"):
             self.station.receive("spdl/paper/" + topic, b" null\n", self.now)

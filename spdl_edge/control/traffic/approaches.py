@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from spdl_edge.control.commands import Doubted, Rejected, Trusted
+from spdl_edge.control.commands import Doubted, PhaseTimes, Rejected, Trusted
 from spdl_edge.control.events import DetectorChange
 from spdl_edge.control.status import DetectorStatus, LaneStatus
 from spdl_edge.control.traffic import service
 from spdl_edge.control.traffic.detectors import Channel
+from spdl_edge.control.traffic.memory import CallMemory
 from spdl_edge.control.traffic.placing import Placing
 from spdl_edge.control.traffic.queue import SPACING_M, Entry, LaneQueue, evened
 from spdl_edge.control.traffic.rates import Flow
@@ -40,7 +41,8 @@ class Approaches:
         self._count, self._flow = 0, Flow(0.0, memory_s)
         self._overdue = 0.0
         self._promised_early = any(lane.cav for lane in lanes)
-        self.placing = Placing(self.queues)
+        self.memory = CallMemory(site, self.queues, now)
+        self.placing = Placing(self.queues, self.memory)
         self._calls = {queue: service.called_phases(queue.lane) for queue in self.queues}
         self._service: dict[LaneQueue, dict[int, float]] = {}
         self._evened = dict.fromkeys(self.queues, 1.0)
@@ -54,7 +56,11 @@ class Approaches:
             return Rejected("out_of_range", f"the site has no detector {change.channel}")
         came = channel.hear(change, self._count, now)
         if isinstance(came, Rejected):
+            if came.reason == "out_of_order":  # it may have been a vehicle that no other shows
+                self.memory.call(self._phases_called_by(change.channel))
             return came
+        if channel.ended:
+            self.memory.hear(channel.ended)
         lanes = self._covers[change.channel]
         for queue in lanes:
             queue.read_detectors()
@@ -71,6 +77,8 @@ class Approaches:
     def hear_camera(self, phase: int, queue: float | None, rate_vps: float, now: float) -> None:
         """A phase's queue and flow are shared among its lanes as they seem to be already."""
         lanes = self._of_phase[phase]
+        if queue is not None:
+            self.memory.hear_camera(phase, [lane.lane for lane in lanes], queue, now)
         waiting = [lane.waiting(now + 3) for lane in lanes]
         for lane, seen in zip(lanes, waiting, strict=True):
             if queue is not None:
@@ -102,6 +110,14 @@ class Approaches:
         )
         channels = sorted(self.channels.items())
         return tuple(lanes), tuple(DetectorStatus(n, c.on, c.fault) for n, c in channels)
+
+    def see_lamps(self, now: float, greens: Mapping[int, PhaseTimes]) -> None:
+        """Time the delays and the locked calls. `greens` has each phase's latest."""
+        green = {phase for phase, times in greens.items() if now < times.yellow_t}
+        for number, channel in self.channels.items():
+            if channel.detector.delay_s or channel.detector.extend_s:
+                channel.time_delay(now, not green.isdisjoint(self._phases_called_by(number)))
+        self.memory.advance(now, greens)
 
     def advance(self, now: float, opened: Mapping[int, float]) -> list[Doubted | Trusted]:
         """`opened`: since when each phase that has let traffic go until `now` has been green."""
@@ -137,12 +153,13 @@ class Approaches:
         calling = (
             q for q in self.queues if (q.open_t is None or len(self._calls[q]) > 1) and q.calls(now)
         )
-        return {phase for queue in calling for phase in self._calls[queue]}
+        return {phase for queue in calling for phase in self._calls[queue]} | self.memory.calls(now)
 
     def coming(self) -> set[int]:
         """The phases for which a vehicle is waiting or is known to be on its way."""
         known = (q for q in self.queues if any(entry.count >= 0.45 for entry in q.entries))
-        return {phase for queue in known for phase in self._calls[queue]}
+        phases = {phase for queue in known for phase in self._calls[queue]}
+        return phases | self.memory.in_view(self._t)
 
     def extends(self, phase: int, now: float) -> bool:
         passage_s = self._site.phases[phase].passage_s
@@ -177,6 +194,9 @@ class Approaches:
                 gaps_in=self._yields[queue],
                 flow_vps=even * queue.flow.vps,
             )
+
+    def _phases_called_by(self, channel: int) -> set[int]:
+        return {phase for queue in self._covers[channel] for phase in self._calls[queue]}
 
     def _lanes_of(self, phase: int) -> list[LaneQueue]:
         """The lanes that a phase's count is of. A shared one counts with its through phase."""
@@ -240,6 +260,8 @@ class Approaches:
             if fault != channel.fault and (lanes := self._covers[number]):
                 phase, sensor = self._calls[lanes[0]][-1], f"detector {number}"
                 channel.fault = fault
+                if fault is None:  # its recall ends, and it may have missed somebody
+                    self.memory.call(self._phases_called_by(number))
                 yield (
                     Doubted(now, phase, sensor, _DETAILS[fault])
                     if fault

@@ -2,15 +2,18 @@
 
 import math
 from collections import deque
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from spdl_edge.control.commands import Rejected
 from spdl_edge.control.events import DetectorChange
-from spdl_edge.site.lanes import STOP_BAR_WITHIN_M
+from spdl_edge.site.detectors import is_stop_bar, takes_delay
 from spdl_edge.site.schema import Detector
 
 Fault = Literal["stuck_on", "stuck_off", "chatter"]
 
+# A detector's pulse lasts 0.1 to 0.15 s, and polling may stretch it. No vehicle that stops, or that
+# turns, leaves a presence detector this soon.
+_PULSE_S = 0.4
 _SAME_VEHICLE_S = 0.7  # in one lane, a second "on" this soon is a trailer or a bounce
 _CHATTER_ONS, _CHATTER_S, _CALM_S = 20, 10.0, 30.0  # for each lane that it covers
 # Traffic that has had this much green has moved, so the "off" was lost. After several, it is stuck.
@@ -26,12 +29,29 @@ _MISSED_VEHICLES = 4  # that other sensors saw pass, one after another
 _SILENT_S = 4 * 3600.0
 
 
+class Actuation(NamedTuple):
+    """One vehicle's time on a detector, once that is over."""
+
+    channel: int
+    on_t: float
+    off_t: float
+    pulse: bool  # it says nothing of how long the vehicle stayed
+    outlasted_delay: bool
+
+
 class Channel:
     def __init__(self, detector: Detector, lanes: int, share: float, now: float) -> None:
         """`share` is its part of all the site's actuations, by base demand."""
         self.detector = detector
-        self.at_stop_bar = detector.setback_m <= STOP_BAR_WITHIN_M
+        self.at_stop_bar = is_stop_bar(detector)
         self.on, self.since_t = False, now
+        self.present = False  # on, and no longer held back by its delay
+        self.pulsing = detector.mode == "pulse"  # by the site file, or by its last actuation
+        self.ended: Actuation | None = None  # by the last change that was heard
+        self._delay_s = detector.delay_s if takes_delay(detector) else 0.0
+        self._on_t = now
+        self._on_green = False
+        self._extended_t = -math.inf
         self.fault: Fault | None = None
         self.missed = 0
         self.alone = False  # the only kind of detector on one of its lanes
@@ -67,10 +87,38 @@ class Channel:
             self._ons.append(t)
             if len(self._ons) == self._ons.maxlen and t - self._ons[0] < _CHATTER_S:
                 self._chatter_t = t
+        self._time_actuation(change.on, min(t, now), came)
         self.on, self.since_t, self._heard_t = change.on, min(t, now), t
         self._green_s, self._greens, self.missed, self._suspected = 0.0, 0, 0, False
         self._count, self._site_count = self._count + came, site_count + came
         return came and t - self._chatter_t > _CALM_S
+
+    def time_delay(self, now: float, on_green: bool) -> None:
+        """As in a NEMA controller, the delay does not apply while the detector's phase is green."""
+        self._on_green = on_green
+        if self.on and (on_green or now - self._on_t >= self._delay_s):
+            self.present = True
+
+    def is_extended(self, now: float) -> bool:
+        """Whether `extend_s` still prolongs an actuation that ended on green."""
+        return now < self._extended_t
+
+    def _time_actuation(self, on: bool, t: float, came: bool) -> None:
+        self.ended = None
+        if on:
+            if not self.on:
+                self._on_t = t
+            self.present = self.present or self._on_green or not self._delay_s
+            return
+        if self.on:
+            self.pulsing = self.detector.mode == "pulse" or t - self._on_t <= _PULSE_S
+            outlasted = self.present or t - self._on_t >= self._delay_s
+            self.ended = Actuation(self.detector.channel, self._on_t, t, self.pulsing, outlasted)
+        elif came:  # its "on" was lost
+            self.ended = Actuation(self.detector.channel, t, t, self.pulsing, outlasted_delay=True)
+        if self.ended and self._on_green and self.detector.extend_s:
+            self._extended_t = t + self.detector.extend_s
+        self.present = False
 
     def flowed(self, green_s: float, ended: bool) -> None:
         """It has had this much more green in which to clear, which may now have ended."""

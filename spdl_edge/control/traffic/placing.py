@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from spdl_edge.control.traffic.memory import CallMemory
 from spdl_edge.control.traffic.queue import SPACING_M, Entry, LaneQueue
 from spdl_edge.site.schema import Movement
 
@@ -23,8 +24,8 @@ class Seen(NamedTuple):
 
 
 class Placing:
-    def __init__(self, queues: Sequence[LaneQueue]) -> None:
-        self._queues = queues
+    def __init__(self, queues: Sequence[LaneQueue], memory: CallMemory) -> None:
+        self._queues, self._memory = queues, memory
         self._placed: dict[str, tuple[LaneQueue, Entry, Seen]] = {}
 
     def place(self, vehicles: Iterable[Seen], now: float) -> None:
@@ -56,6 +57,8 @@ class Placing:
             crossed = seen.due_t < now + 0.5 and seen.distance_m < 2 * queue.speed_mps
             kept = [e for e in queue.entries[:at] if e.vehicle or not crossed]
             queue.entries[: at + 1] = kept
+            if seen.standing or not crossed:
+                self._memory.lose_vehicle(queue.lane)
 
     def _lanes_for(self, seen: Seen) -> list[LaneQueue]:
         """The lanes in which a vehicle may reach the line."""

@@ -55,6 +55,7 @@ class LaneQueue:
         self.flow, self.connected = Flow(base_vps, memory_s), Flow(0.0, memory_s)
         self.open_t: float | None = None  # since when it has had the right of way
         self.sight_m = 0.0  # how far back every vehicle is counted
+        self.locked = False  # a vehicle came to its stop bar on red, and is taken to wait there
         self._occupied: bool | None = None  # at the stop bar, if that can be told
         self._changed_t = -math.inf
         self._flowing = False  # the queue that stood at the red has not yet ended
@@ -69,16 +70,20 @@ class LaneQueue:
         self.sight_m = self.advance[0].detector.setback_m if counting else 0.0
         self._occupied = None
         if self.stop_bars and all(channel.believed for channel in self.stop_bars):
-            self._occupied = any(channel.on for channel in self.stop_bars)
+            present = any(channel.present for channel in self.stop_bars)
+            self._occupied = present or (self.locked and self.open_t is None)
             self._changed_t = max(channel.since_t for channel in self.stop_bars)
 
     def sensed(self, now: float) -> bool:
         """Whether something would tell of a vehicle that waits. If not, the lane is on recall."""
         return (
             self._occupied is not None
-            or now < self._camera[0]
+            or self.in_camera_view(now)
             or (self.sight_m > 0 and not self.stop_bars)
         )
+
+    def in_camera_view(self, now: float) -> bool:
+        return now < self._camera[0]
 
     @property
     def counting(self) -> bool:
@@ -97,6 +102,10 @@ class LaneQueue:
     def waiting(self, now: float) -> float:
         return sum(e.count for e, due_t in self.due() if due_t <= now) if self.entries else 0.0
 
+    def has_vehicle_by(self, t: float) -> bool:
+        """Whether one is at the line, or is likely to be by then."""
+        return bool(self._occupied) or self.waiting(t) >= 0.45
+
     def calls(self, now: float) -> bool:
         if self.lane.cav:  # its own vehicles say where they turn
             return bool(self._occupied) and now - self._changed_t > _BRAKING_S
@@ -110,6 +119,10 @@ class LaneQueue:
     def extends(self, now: float, passage_s: float) -> bool:
         """Whether an actuated controller would keep its green."""
         if self._occupied is not None and (self._occupied or now - self._changed_t < passage_s):
+            return True
+        if any(
+            channel.is_extended(now - passage_s) for channel in (*self.stop_bars, *self.advance)
+        ):
             return True
         return self.waiting(now + passage_s) >= 0.45
 
@@ -157,7 +170,7 @@ class LaneQueue:
         Returns how many have left that no detector has counted, as its stop bar has stayed on.
         """
         occupied, sight_m = self._occupied, self.sight_m
-        watched = now < self._camera[0] and self.open_t is None
+        watched = self.in_camera_view(now) and self.open_t is None
         if not (sight_m or self.lane.cav) and (occupied or (occupied is None and not watched)):
             self._suppose(now, self.unseen_vps * span_s)
         moving_s = span_s if self.open_t is None else min(span_s, now - self.open_t - lost_s)
@@ -197,19 +210,24 @@ class LaneQueue:
 
     @property
     def _gap_s(self) -> float:
+        if all(channel.pulsing for channel in self.stop_bars):
+            return _HEADWAY_S
         length_m = max(channel.detector.length_m for channel in self.stop_bars)
         return max(_LEAST_GAP_S, _HEADWAY_S - (length_m + _VEHICLE_M) / _LEAVING_MPS)
 
     def _heed_stop_bar(self, occupied: bool, left: float, yielding: bool, now: float) -> None:
-        empty_s = 0.0 if occupied else now - self._changed_t
+        extend_s = max(channel.detector.extend_s for channel in self.stop_bars)
+        empty_s = 0.0 if occupied else now - self._changed_t - extend_s
         if yielding and occupied and self._flowing:
             self._outlast(left, now)
         elif self.open_t is None:
             self._flowing = occupied
             if occupied and now - self._changed_t > 1.0:
                 self.at_least(self._stays if now - self._changed_t < _TURNS_ON_RED_S else 1.0, now)
-            elif not occupied:
+            elif not (occupied or any(channel.on for channel in self.stop_bars)):
                 self._doubt_overdue(now)
+        elif not self._flowing and any(channel.is_extended(now) for channel in self.stop_bars):
+            self.at_least(_FLOWING, now)
         elif min(empty_s, now - self.open_t - _STARTING_S) > self._gap_s:
             self._flowing, self._outlasted = False, 0.0
             self._remove(math.inf, now - _SLOW_S)

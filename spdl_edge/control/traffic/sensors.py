@@ -3,7 +3,7 @@
 import math
 
 from spdl_edge.control.commands import Command, PhaseTimes
-from spdl_edge.control.events import QueueReport
+from spdl_edge.control.events import CabinetReport, QueueReport
 from spdl_edge.control.status import PhaseStatus
 from spdl_edge.control.traffic.approaches import Approaches
 from spdl_edge.control.traffic.demand import Demand
@@ -12,6 +12,9 @@ from spdl_edge.control.traffic.neighbours import Neighbours
 from spdl_edge.control.traffic.rates import expected_vps, share_of_base
 from spdl_edge.model.rolling.cost import INTO_YELLOW_S
 from spdl_edge.site import Site
+
+_STALL_S = 2.5  # the controller ticks every second
+_UNREAD_S = 1.0  # as long as a cabinet may be silent before we give up its control
 
 
 class Sensors:
@@ -26,7 +29,7 @@ class Sensors:
         self._by_lane = (
             site.rolling or bool(site.detectors) or not all(map(site.has_cav_lane, site.arms))
         )
-        self._t = now
+        self._t = self._cabinet_t = now
 
     def hear_camera(self, heard: QueueReport, now: float) -> list[Command]:
         demand = self.demand[heard.phase]
@@ -43,12 +46,25 @@ class Sensors:
         if self._by_lane:
             self.approaches.hear_halt(phase, distance_m, self._t)
 
+    def hear_cabinet(self, report: CabinetReport) -> None:
+        """Vehicles may have come and gone on a cabinet's detectors while we could not read them."""
+        if report.detectors is not None:
+            if report.t - self._cabinet_t > _UNREAD_S + self._site.cabinet_lead_s:
+                self.miss_detections()
+            self._cabinet_t = report.t
+
+    def miss_detections(self) -> None:
+        self.approaches.memory.miss_detections()
+
     def advance(self, now: float, shown: dict[int, PhaseTimes]) -> list[Command]:
         """`shown` is each phase's latest green, as the lamps have stood until now."""
-        each_second = math.floor(now) > self._t
+        each_second, stalled = math.floor(now) > self._t, now - self._t > _STALL_S
         middle_t, self._t = (self._t + now) / 2, now
         if not self._by_lane:
             return []
+        self.approaches.see_lamps(now, shown)
+        if stalled:
+            self.miss_detections()
         opened = {p: g.green_t for p, g in shown.items() if middle_t < g.yellow_t + INTO_YELLOW_S}
         notices: list[Command] = [*self.approaches.advance(now, opened)]
         for phase, demand in self.demand.items() if self._site.detectors and each_second else ():

@@ -208,6 +208,10 @@ class _RecordedStation(Station):
         self._recorder.note(self._latest_t, "miss", None, ())
         super().miss_messages()
 
+    def miss_detections(self) -> None:
+        self._recorder.note(self._latest_t, "miss_detections", None, ())
+        super().miss_detections()
+
     def restate(self, now: float) -> list[Output]:
         return self._noted(now, "restate", None, super().restate)
 

@@ -33,8 +33,6 @@ class Calls:
         self._green: set[int] = set()  # at the last update
         self.timetable = Timetable(site)
         self.recalled = {n for n, p in site.phases.items() if p.recall != "none" or p.ped_recall}
-        # A vehicle may have stood on a detector since before we began to listen.
-        self._unchecked = set(site.phases) if site.detectors else set()
         since = {False: self.vehicles, True: pedestrians.calls}
         self.excused_s = {  # time lost to preemptions and stalls
             (phase, walk): max(0.0, min(lost_s, saved.t - since[walk][phase]))
@@ -44,8 +42,7 @@ class Calls:
 
     def update(self, calling: Collection[int], now: float) -> None:
         green = self._rings.green(now)
-        self._unchecked.difference_update(green)
-        wanted = {*calling, *self.recalled, *self._unchecked}.difference(green)
+        wanted = {*calling, *self.recalled}.difference(green)
         self.vehicles = {phase: self.vehicles.get(phase, now) for phase in sorted(wanted)}
         waiting = {(call.phase, call.walk) for call in self.waiting()}
         self.excused_s = {key: s for key, s in self.excused_s.items() if key in waiting}

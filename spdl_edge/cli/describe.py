@@ -8,13 +8,19 @@ from spdl_edge.model.fallback import fallback_timing
 from spdl_edge.model.timings import space_of
 from spdl_edge.model.trajectory import recommended_passing_m
 from spdl_edge.site import Site, rings
+from spdl_edge.site.detectors import settings, takes_delay
 from spdl_edge.site.schema import DAYS, Pattern
 from spdl_edge.site.signal_groups import signal_groups
+
+_LOCKING = {"none": "no", "red": "on red", "yellow": "yes"}
 
 
 def describe(site: Site) -> Iterator[str]:
     yield from sheet.approaches(site)
     yield ""
+    if site.detectors and site.rolling:
+        yield from _detectors(site)
+        yield ""
     yield from sheet.phases(site)
     yield ""
     yield from _rolling(site) if site.rolling else _barrier(site)
@@ -25,6 +31,29 @@ def describe(site: Site) -> Iterator[str]:
     if site.existing:
         yield ""
         yield from sheet.timing_in_use(site, site.existing)
+
+
+def _detectors(site: Site) -> Iterator[str]:
+    """A row for each lane that a detector serves, since its default depends on the lane."""
+    rows: list[tuple[object, ...]] = [
+        ("channel", "lane", "mode", "locking", "setback", "length", "delay", "extend")
+    ]
+    for setting in sorted(settings(site), key=lambda setting: setting.detector.channel):
+        detector, lane = setting.detector, setting.lane
+        rows.append(
+            (
+                str(detector.channel),
+                f"{lane.arm} {lane.number}{' (before its bay)' if setting.upstream else ''}",
+                detector.mode,
+                _LOCKING[setting.lock],
+                f"{detector.setback_m:.0f} m",
+                f"{detector.length_m:.0f} m",
+                f"{detector.delay_s:g} s" if detector.delay_s and takes_delay(detector) else "-",
+                f"{detector.extend_s:g} s" if detector.extend_s else "-",
+            )
+        )
+    yield "Detectors; a locked call stands after its vehicle has left the detector"
+    yield from table(rows, text_columns=4)
 
 
 def _signal_groups(site: Site) -> Iterator[str]:

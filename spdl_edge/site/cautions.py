@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from spdl_edge.errors import InputError
 from spdl_edge.site import radio, rings
+from spdl_edge.site.detector_cautions import detector_cautions
 from spdl_edge.site.ground import HEADINGS_DEG, distance_m, offset_m
 from spdl_edge.site.movements import angle_between
 from spdl_edge.site.schema import Arm, Position, Site
+from spdl_edge.site.slips import slips
 
 
 class Caution(NamedTuple):
@@ -76,6 +78,8 @@ def cautions(site: Site) -> list[Caution]:
         *(caution for name in site.arms for caution in _arm(site, name)),
         *_stop_lines(site),
         *(Caution(*note) for note in radio.cautions(site)),
+        *(Caution(*note) for note in detector_cautions(site)),
+        *(Caution(*slip) for slip in slips(site)),
         *(() if site.rolling else _barrier_timing(site)),
     ]
     return sorted(found, key=lambda caution: not caution.dangerous)

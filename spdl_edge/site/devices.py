@@ -11,6 +11,8 @@ ArmMovement = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_.-]{1,64}\.(left|throug
 Names = Annotated[tuple[str, ...], Meta(min_length=1, max_length=32)]
 _File = Annotated[str, Meta(pattern=r"\A[^\x00]{1,4096}\Z")]
 
+MOST_DELAY_S, MOST_EXTEND_S = 255.0, 25.5  # of a detector, as in NTCIP 1202
+
 _OID = r"\A\.?1\.3(\.[0-9]{1,9}){1,62}\Z"
 _VEHICLES = {
     "frigate": ("car", "truck", "bus", "motorcycle"),
@@ -98,8 +100,8 @@ class Detector(Table, frozen=True):
     length_m: Annotated[float, Meta(gt=0, le=200)] = 2.0
     locking: bool | None = None  # `site.detectors` says what None stands for
     mode: Literal["presence", "pulse"] = "presence"
-    delay_s: Annotated[float, Meta(ge=0, le=255)] = 0.0  # before it calls, unless on green
-    extend_s: Annotated[float, Meta(ge=0, le=25.5)] = 0.0  # after each vehicle, on green
+    delay_s: Annotated[float, Meta(ge=0, le=MOST_DELAY_S)] = 0.0  # before it calls, unless on green
+    extend_s: Annotated[float, Meta(ge=0, le=MOST_EXTEND_S)] = 0.0  # after each vehicle, on green
 
 
 class Neighbour(Table, frozen=True):

@@ -11,7 +11,7 @@ import msgspec
 from spdl_edge.errors import InputError
 from spdl_edge.site import checks, radio, schema, sources
 from spdl_edge.site.ground import HEADINGS_DEG
-from spdl_edge.site.tables import NAME_RULE, Reader, T
+from spdl_edge.site.tables import NAME_RULE, Reader, T, fields
 from spdl_edge.text import printable, read_text
 
 _MAX_BYTES = 1024 * 1024
@@ -122,7 +122,7 @@ def _build(document: dict[str, Any], reader: Reader) -> schema.Site | None:
     phases = _phases(document, arms, signal, len(arms) == len(given), reader)
     needed = zones, cav, optimizer = (
         table("zones", schema.Zones) if "zones" in document else USUAL_ZONES,
-        table("cav", schema.Cav) if "cav" in document else _usual_cav(arms),
+        _cav(document.get("cav", {}), arms, reader),
         reader.read(document.get("optimizer", {}), schema.Optimizer, "optimizer"),
     )
     site = schema.Site(
@@ -200,6 +200,17 @@ def implied_keys(arm: schema.Arm, phase: int) -> dict[str, Any]:
     if arm.volumes_vph:
         keys["base_vph"] = math.fsum(vph for m, vph in arm.volumes_vph.items() if m in served)
     return keys
+
+
+def _cav(raw: object, arms: dict[str, schema.Arm], reader: Reader) -> schema.Cav | None:
+    """A table that describes the vehicle in full stands alone. Any other amends the usual one."""
+    given = reader.keys(raw, schema.Cav, "cav")
+    if all(field.name in given for field in fields(schema.Cav) if field.required):
+        return reader.build(given, schema.Cav, "cav")
+    keys = msgspec.structs.asdict(_usual_cav(arms)) | given
+    if "entry_speed_mps" not in given:
+        keys["entry_speed_mps"] = (0.0, keys["max_speed_mps"])
+    return reader.build(keys, schema.Cav, "cav")
 
 
 def _usual_cav(arms: dict[str, schema.Arm]) -> schema.Cav:

@@ -11,6 +11,7 @@ from spdl_edge.importers.utdf import draft_site, read_export
 from spdl_edge.site.cautions import cautions
 from spdl_edge.site.movements import left_turn
 from spdl_edge.site.schema import Cabinet, Neighbour
+from spdl_edge.site.slips import slips
 from tests.edge.cabinet.virtual import Virtual
 from tests.support import shared_data
 
@@ -128,6 +129,16 @@ def test_lanes_turns_and_volumes(draft):
     assert (south.right_overlap_phase, south.right_on_red, north.right_on_red) == (5, True, False)
     assert [(d.lane, d.setback_m) for d in site.detectors if d.setback_m] == [(3, 76.2), (4, 76.2)]
     assert cautions(site) == []  # the zones end short of the neighbour
+
+
+def test_a_detector_keeps_its_delay_and_extension(draft):
+    rows = "DetectDelay1,1,,8,,,,,,,,,,\nDetectExtend2,1,,,,,,,,1.5,,,,\nDetectPos2,"
+    detectors = draft(EXPORT.replace("DetectPos2,", rows)).site.detectors
+    assert {(d.setback_m, d.delay_s, d.extend_s) for d in detectors} == {
+        (0, 0, 0),
+        (0, 8, 0),
+        (76.2, 0, 1.5),
+    }
 
 
 def test_limits_and_the_timing_sheet(draft):
@@ -282,6 +293,7 @@ def test_four_fifths_of_tempe_draft_and_the_rest_say_why():
         assert sum(sum(arm.volumes_vph.values()) for arm in site.arms.values()) == total_vph
         assert site.existing
         assert not any(caution.dangerous for caution in cautions(site))
+        assert not list(slips(site))
     assert len(sites) + len(refused) == 190
     assert len(sites) >= 0.8 * 190
     reasons = "runs nodes", "phases above 8", "further phase", "pedestrian crossing"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from spdl_edge.importers.drafts import LayoutError
 from spdl_edge.importers.utdf.export import Records
+from spdl_edge.site.devices import MOST_DELAY_S, MOST_EXTEND_S, Detector
 from spdl_edge.site.lanes import STOP_BAR_WITHIN_M
 from spdl_edge.site.schema import MOVEMENTS, Lane, Movement
 
@@ -132,8 +133,8 @@ def _bays_m(rows: Records, group: Group, metre: float) -> list[float]:
     return lengths_m[::-1] if group.movement == "right" else lengths_m
 
 
-def detectors_m(rows: Records, one: GroupLane, metre: float) -> Iterator[tuple[float, float]]:
-    """The setback and length of each detector on a lane."""
+def detectors(rows: Records, one: GroupLane, metre: float) -> Iterator[Detector]:
+    """Those on a lane, as yet with no channel, arm or lane number."""
     column = one.group.column
     if one.group.free:
         return
@@ -149,7 +150,13 @@ def detectors_m(rows: Records, one: GroupLane, metre: float) -> Iterator[tuple[f
         places = (
             [(near, far - near)] if one_loop else [(near, 2 / metre), (far - 2 / metre, 2 / metre)]
         )
-    for position, size in places:
+    for n, (position, size) in enumerate(places, 1):
         near_m, far_m = max(0, position or 0) * metre, ((position or 0) + (size or 0)) * metre
         if near_m < min(far_m, (one.lane.bay_m or FARTHEST_M) - 0.1):
-            yield near_m, far_m - near_m
+            yield Detector(
+                channel=0,
+                setback_m=near_m,
+                length_m=far_m - near_m,
+                delay_s=min(rows.number(f"DetectDelay{n}", column) or 0.0, MOST_DELAY_S),
+                extend_s=min(rows.number(f"DetectExtend{n}", column) or 0.0, MOST_EXTEND_S),
+            )

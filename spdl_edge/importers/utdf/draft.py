@@ -12,7 +12,7 @@ from spdl_edge.importers.utdf.export import HEADINGS_DEG, MOVEMENT, Export, Reco
 from spdl_edge.importers.utdf.phasing import phased
 from spdl_edge.importers.utdf.timing import Controller
 from spdl_edge.site import Arm
-from spdl_edge.site.schema import Detector, Movement
+from spdl_edge.site.schema import Movement
 from spdl_edge.text import printable
 
 _STREETS = (("NB", "SB"), ("EB", "WB"), ("NE", "SW"), ("NW", "SE"))
@@ -82,15 +82,14 @@ def _sketch(export: Export, node: str, controller: Controller) -> Sketch:
     if not any(vph for arm in sketch.arms.values() for vph in arm.volumes_vph.values()):
         notes.append("The file has no volumes for it. Fill in volumes_vph, or give a count.")
     sketch.arms, own = phased(sketch.arms, groups, controller, notes)
-    places = (
-        (name, number, *place)
+    detectors = (
+        replace(detector, arm=name, lane=number)
         for name in lanes
         for number, lane in enumerate(lanes[name], 1)
-        for place in approaches.detectors_m(rows, lane, metre)
+        for detector in approaches.detectors(rows, lane, metre)
     )
     sketch.detectors = [
-        Detector(channel, name, number, None, setback_m, length_m)
-        for channel, (name, number, setback_m, length_m) in enumerate(places, 1)
+        replace(detector, channel=channel) for channel, detector in enumerate(detectors, 1)
     ]
     sketch.remarks["detectors"] = "the file has no channels: give the cabinet's"
     for name, arm in sketch.arms.items():

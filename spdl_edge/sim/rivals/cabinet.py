@@ -12,6 +12,7 @@ from typing import Any
 from spdl_edge.sim.rivals.stages import main_street
 from spdl_edge.sim.scenario import Tuning
 from spdl_edge.sim.scene.crossroads import VIEW_M, Crossroads
+from spdl_edge.site.detectors import is_stop_bar, sees_the_line
 from spdl_edge.site.lanes import STOP_BAR_WITHIN_M, SiteLane, covered, site_lanes
 from spdl_edge.site.movements import traps
 from spdl_edge.site.rings import conflict
@@ -39,7 +40,8 @@ class Cabinet:
     A stuck channel has been so for long enough that the diagnostics know, and it puts its phases
     on maximum recall. A phase with a lane that has no stop-bar detector is on minimum recall.
     If that lane has a loop a few cars back, the loop calls and extends as one at the line would,
-    and a turn that may also yield has only its permitted phase on recall.
+    and a turn that may also yield has only its permitted phase on recall. A stop-bar detector that
+    pulses, is set back, or is set to lock leaves a call until its phase is green.
     """
 
     def __init__(self, world: Crossroads, tuning: Tuning) -> None:
@@ -69,6 +71,12 @@ class Cabinet:
         self.max_recall = {n for n, phase in site.phases.items() if phase.recall == "max"}
         seen, queue_seen = [], []
         self._presence = {d.channel for d in site.detectors if d.setback_m <= STOP_BAR_WITHIN_M}
+        self._locking = {
+            d.channel
+            for d in site.detectors
+            if is_stop_bar(d) and (d.locking or not sees_the_line(d))
+        }
+        self._locked: set[int] = set()  # phases
         for channel in self._presence:
             seen += self._channels[channel][1]
         for channel, (detector, over) in list(self._channels.items()):
@@ -180,6 +188,8 @@ class Cabinet:
         for change in world.detections:
             detector, over = self._channels.get(change.channel, (None, []))
             for lane in over:
+                if change.channel in self._locking:
+                    self._locked.update(lane.phases)
                 if detector and change.channel not in self._presence:
                     if change.on:
                         lane.due_s.append(change.t + detector.setback_m / lane.speed_mps)
@@ -190,9 +200,12 @@ class Cabinet:
                     lane.vacated_s = change.t
         if now >= self._camera_s:
             self._camera_s = world.now + _CAMERA_S
-            self.queues = {phase: world.human_queue(phase, VIEW_M) for phase in self.queues}
+            self.queues |= {n: world.human_queue(n, VIEW_M) for n in world.camera_phases}
         self._buttons = dict.fromkeys(world.pushed, now) | self._buttons
-        called = self.recall.union(self._buttons, filter(self.queues.get, self.queues))
+        self._locked.difference_update(self.green)
+        called = self.recall.union(
+            self._buttons, self._locked, filter(self.queues.get, self.queues)
+        )
         for lane in self.lanes:
             if lane.on or (lane.due_s and self.nearing(lane)):
                 called.update(lane.phases)

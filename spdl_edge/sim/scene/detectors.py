@@ -14,9 +14,13 @@ from spdl_edge.site import Site
 from spdl_edge.site.lanes import STOP_BAR_WITHIN_M, covered, site_lanes
 from spdl_edge.site.schema import Detector
 
+PULSE_S = 0.125  # NEMA allows 0.1 to 0.15 s
+
 
 class Detectors:
-    """A lost detection is a vehicle that one channel never sees."""
+    """A presence channel is on while any vehicle is over it, and a pulse channel gives one pulse as
+    each arrives. A lost detection is a vehicle that one channel never sees. Locking, delay and
+    extend are the controller's to apply."""
 
     def __init__(
         self,
@@ -52,6 +56,8 @@ class Detectors:
         self._over: dict[str, set[str]] = {name: set() for name, _ in self._loops}
         self._vehicles = dict.fromkeys(channels, 0)
         self._stuck_on = self._faults.stuck_on  # until it has been said
+        self._pulsing = {detector.channel for detector in detectors if detector.mode == "pulse"}
+        self._pulse_ends_s: dict[int, float] = {}  # by channel, of the pulses that are on
 
     def changes(self, now: float) -> list[DetectorChange]:
         """Those of the last step, in order, each at its true time in simulated seconds."""
@@ -60,12 +66,21 @@ class Detectors:
             found.append(DetectorChange(now, self._stuck_on, True))
             self._stuck_on = None
         for sumo_s, leaving, channel in sorted(self._passages()):
+            # SUMO's loops count time from the end of the step, not its start.
+            time_s = round(min(now, max(0.0, now - self._step_s, sumo_s - self._step_s)), 3)
+            found += self._end_pulses(time_s)
             self._vehicles[channel] += -1 if leaving else 1
-            if self._vehicles[channel] == (0 if leaving else 1):
-                # SUMO's loops count time from the end of the step, not its start.
-                time_s = min(now, max(0.0, now - self._step_s, sumo_s - self._step_s))
-                found.append(DetectorChange(round(time_s, 3), channel, not leaving))
-        return found
+            if channel not in self._pulsing:
+                if self._vehicles[channel] == (0 if leaving else 1):
+                    found.append(DetectorChange(time_s, channel, not leaving))
+            elif not leaving and channel not in self._pulse_ends_s:
+                self._pulse_ends_s[channel] = round(time_s + PULSE_S, 3)
+                found.append(DetectorChange(time_s, channel, True))
+        return found + self._end_pulses(now)
+
+    def _end_pulses(self, by_s: float) -> list[DetectorChange]:
+        ended = [channel for channel, end_s in self._pulse_ends_s.items() if end_s <= by_s]
+        return [DetectorChange(self._pulse_ends_s.pop(n), n, False) for n in ended]
 
     def _passages(self) -> Iterator[tuple[float, bool, int]]:
         read = libsumo.inductionloop.getVehicleData

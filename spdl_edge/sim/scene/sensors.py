@@ -35,6 +35,8 @@ class Cameras:
         self._report_t = now + _REPORT_S - 1e-3
         for phase, before in self._true_totals.items():
             if self._world.site.rolling:
+                if phase not in self._world.camera_phases:
+                    continue
                 queue = round(self._noisy(self._world.human_queue(phase, VIEW_M)))
                 report = QueueReport(now, phase, queue)
             else:

@@ -108,6 +108,11 @@ class Station:
     def answer(self, result: Solved | SolveFailed, now: float) -> list[Output]:
         return self._encode(self.controller.handle(result, now))
 
+    def expect_cabinet(self) -> None:
+        """The site's cabinet is really being polled, so its indications are unknown until it is
+        heard. Call it before the first `tick`. Without it, a shadow shows what we would do."""
+        self.controller.expect_cabinet()
+
     def hear_cabinet(self, report: CabinetReport, now: float) -> list[Output]:
         return self._encode(self.controller.handle(report, now))
 

@@ -16,9 +16,10 @@ RARE, OFTEN = "5m", "$__rate_interval"
 PHASE, ARM, SITE = "Phase {{phase}}", "{{arm}}", "{{site}}"
 LANE = "{{arm}} {{lane}}"
 
-# What the values 0, 1 and 2 mean. Each has a word, so that nothing rests on colour alone.
-LAMPS = (("Red", "red"), ("Yellow", "yellow"), ("Green", "green"))
-WALKS = (("Don't walk", "red"), ("Clearance", "orange"), ("Walk", "green"))
+# What the values from 0 up mean. Each has a word, so that nothing rests on colour alone.
+KNOWN = (("Unknown", "gray"), ("Known", "transparent"))
+LAMPS = (("Red", "red"), ("Yellow", "yellow"), ("Green", "green"), *KNOWN)
+WALKS = (("Don't walk", "red"), ("Clearance", "orange"), ("Walk", "green"), *KNOWN)
 UP = (("Down", "red"), ("Up", "green"))
 CAMERA = (("No reports", "gray"), ("Live", "green"))
 INTERRUPTED = (("No", "transparent"), ("Yes", "orange"))
@@ -101,6 +102,9 @@ def site_rows():
         )
         return f"{added} / ({count} > 0)"
 
+    # The heads' rows have a gap while their indications are unknown, and this row says why.
+    known = {"Indications": f"3 + {now('indications_known')}"}
+
     yield "Now", [
         named(tile("Daemon", "Whether it answers Prometheus.", f"up{{{ONE}}}"), UP),
         named(tile("Broker", "Whether the daemon is subscribed.", now("broker_connected")), UP),
@@ -111,7 +115,7 @@ def site_rows():
     ]  # fmt: skip
     yield "Signal", [
         timeline("Signal state", "Yellows are missed in a range much over an hour.", LAMPS,
-                 {PHASE: now("signal_state")}),
+                 {PHASE: now("signal_state")} | known),
         lines("Greens", "The latest, committed or shown.", "s", {PHASE: now("green_seconds")}),
         lines("Cycle", "The latest, committed or shown.", "s", {"Cycle": now("cycle_seconds")}),
         timeline("Interruptions", "Preemption, or the cabinet timing itself.", INTERRUPTED,
@@ -156,7 +160,8 @@ def site_rows():
               {ARM: now("waiting_vehicles")}),
     ]  # fmt: skip
     yield "Pedestrians", [
-        timeline("Crosswalks", "Empty on a site with none.", WALKS, {PHASE: now("walk_state")}, 16),
+        timeline("Crosswalks", "Empty on a site with none.", WALKS,
+                 {PHASE: now("walk_state")} | known, 16),
         lines("Pedestrian wait", "From call to walk: the mean over 15 minutes.", "s",
               {PHASE: mean_wait("pedestrian")}),
     ]  # fmt: skip

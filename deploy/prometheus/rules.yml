@@ -80,7 +80,7 @@ groups:
           action: Check that the cabinet runs free, with no recalls, and has the site file's sequence. Restart the daemon after reprogramming it.
 
       - alert: SpdlCabinetSilent
-        # Only errors tell a silent cabinet in shadow from a site that has none.
+        # The second half is for earlier releases, whose shadows did not always say so.
         expr: >-
           max without (reason) (spdl_interrupted{reason="cabinet_silent"}) == 1
           or (spdl_cabinet_answering == 0

@@ -26,6 +26,7 @@ INTERRUPTIONS = (
     PREEMPTION,
     "cabinet_preemption",
     "cabinet_flash",
+    "cabinet_programmed_flash",
     "cabinet_manual",
     "cabinet_off_plan",
     "cabinet_silent",
@@ -34,6 +35,8 @@ INTERRUPTIONS = (
     "cabinet_clearance",
     "cabinet_shadow",
 )
+# A cabinet in flash does not say which heads flash yellow and which red.
+INDICATIONS_UNKNOWN = ("cabinet_silent", "cabinet_flash", "cabinet_programmed_flash")
 Distrust = Literal["clock", "shared_id"]
 UnguidedCause = Literal[Distrust, "two_ids", "no_phase", "yields", "not_automated"]
 UNGUIDED: dict[UnguidedCause, str] = {
@@ -102,6 +105,12 @@ class Signal(Struct, frozen=True, omit_defaults=True):
     calls: tuple[int, ...] = ()  # phases that a vehicle waits for
     ped_calls: tuple[int, ...] = ()
     ended: dict[int, Ending] = {}  # why each yellow phase's green ended
+    unknown: bool = False  # nobody knows what shows, so the empty lists do not mean all red
+
+    @property
+    def indications_known(self) -> bool:
+        """Earlier releases left `unknown` out, and gave only the reason."""
+        return not self.unknown and self.interrupted not in INDICATIONS_UNKNOWN
 
 
 class Promised(Struct, frozen=True):

@@ -27,6 +27,7 @@ from spdl_edge.control.events import (
     SolveFailed,
     VehicleReport,
 )
+from spdl_edge.control.signal.barrier.shadow import BarrierShadowing
 from spdl_edge.control.signal.barrier.timing import BarrierTiming
 from spdl_edge.control.signal.rolling.cabinet import Driving, Shadowing
 from spdl_edge.control.signal.rolling.timing import RollingTiming
@@ -60,6 +61,9 @@ class Controller:
 
     def fixed_greens(self) -> list[PhaseTimes]:
         return self._timing.fixed_greens()
+
+    def expect_cabinet(self) -> None:
+        self._timing.expect_cabinet()
 
     def tick(self, now: float) -> list[Command]:
         timing, reason = self._timing, self._saved.reason
@@ -222,7 +226,7 @@ class Controller:
 
 def _timing_of(site: Site) -> type[BarrierTiming | RollingTiming]:
     if not site.rolling:
-        return BarrierTiming
+        return BarrierShadowing if site.cabinet and not site.controls_cabinet else BarrierTiming
     return (Driving if site.controls_cabinet else Shadowing) if site.cabinet else RollingTiming
 
 

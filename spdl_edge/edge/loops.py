@@ -183,6 +183,8 @@ class LiveLoop(ControlLoop):
         if saved and saved.on_time:  # rounding must not put it in the future
             saved = replace(saved, t=min(saved.t, ms(now)))
         self.site, self.station = site, self.make_station(site, now, saved)
+        if site.cabinet:
+            self.station.expect_cabinet()
         self._answers.clear()
         self._emit(self.station.tick(now))  # it has no commitments of its own before this
         for topic, payload in self._cameras.standing():

@@ -9,7 +9,6 @@ from spdl_edge.control.commands import PhaseCommand, Published, Signal
 from spdl_edge.control.events import DetectorChange, PedCall
 from spdl_edge.site import Site
 from spdl_edge.site.rings import conflict, phase_steps
-from spdl_edge.wire.committed import LAMPS_UNKNOWN
 
 HEADER = "TimeStamp,DeviceId,EventId,Parameter\n"
 
@@ -48,6 +47,7 @@ class Event(IntEnum):
     PREEMPT_CALL_ON = 102
     PREEMPT_CALL_OFF = 104
     PREEMPT_ENTRY = 105
+    VENDOR_ALARM = 185  # ours says that the indications are unknown (1), or known again (0)
 
 
 class Row(NamedTuple):
@@ -102,8 +102,8 @@ class EventLog:
             return []  # a repeat of an old message
         unbroken = 0 <= silence_ds <= MAX_SILENCE_DS or (self._stalled and silence_ds > 0)
         self._last, self._stalled = command, False
-        blind = last is None or last.interrupted in LAMPS_UNKNOWN
-        if last is None or blind or not unbroken or command.interrupted in LAMPS_UNKNOWN:
+        blind = last is None or not last.indications_known
+        if last is None or blind or not unbroken or not command.indications_known:
             self.gaps += not blind
             self._green_ds, self._min_ends_ds, self._clear_ends_ds = {}, {}, {}
             events = _preemptions(last, command, now_ds) if last and unbroken else []
@@ -116,6 +116,8 @@ class EventLog:
                 *self._crosswalks(last, command, now_ds),
                 *_calls(last, command, now_ds),
             ]
+        if command.indications_known != (last is None or last.indications_known):
+            events.append((now_ds, Event.VENDOR_ALARM, 0 if command.indications_known else 1))
         events += self._heard
         self._heard.clear()
         return [

@@ -7,6 +7,7 @@ file                             a `Header`, in a `FirstLine`
     answer                           an `Answer` of the solver
     cabinet                          a `CabinetReport`
     tick, restate, miss, shut_down   null
+    expect_cabinet                   null
     receive                          a `Wrapped` input
 
 Each call is followed by its outputs. A payload whose white space would be lost is in hex. A file
@@ -45,6 +46,7 @@ class Header(Struct, frozen=True):
     site: Site
     commitments: Commitments | None  # None if a `start` comes next
     written: Site | None = None  # as in `Start`
+    cabinet_expected: bool = False  # the Station that made `commitments` was told so
 
 
 class Start(Struct, frozen=True):

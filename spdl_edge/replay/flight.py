@@ -106,6 +106,8 @@ class JournalReplay:
         if header.commitments:
             saved = replace(header.commitments, vehicles=())
             self._station = Station(site, line.t, saved)
+            if header.cabinet_expected:
+                self._station.expect_cabinet()
             self._exact, self._latest_request = False, 0
             yield from self._noting_requests(self._station.tick(line.t))
 
@@ -142,6 +144,9 @@ class JournalReplay:
                 return list
             case "miss_detections":
                 station.miss_detections()
+                return list
+            case "expect_cabinet":
+                station.expect_cabinet()
                 return list
             case "restate":
                 return lambda: station.restate(now)

@@ -8,6 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from spdl_edge.control.commands import (
+    INDICATIONS_UNKNOWN,
     Outlook,
     PhaseCommand,
     Published,
@@ -18,7 +19,7 @@ from spdl_edge.control.commands import (
 )
 from spdl_edge.edge.monitoring.served import SILENT_S
 
-UNKNOWN = ("no_signal", "cabinet_silent", "cabinet_flash")  # the lamps, under these
+UNKNOWN = ("no_signal", *INDICATIONS_UNKNOWN)  # the lamps, under these
 _OPEN_BARRIERS = 8  # more than are ever committed at once
 _OPEN_PLANS = 5_000
 _MAX_SEGMENTS = 16

@@ -15,6 +15,7 @@ def layout(site: Site) -> dict[str, Any]:
         "rolling": site.rolling,
         "passing_m": site.zones.passing_m,
         "approach_m": site.zones.approach_m,
+        "cabinet": site.cabinet is not None,
         "shadow": Topics.of(site).outputs != Topics(site.id).outputs,
         "cameras": sorted({camera.phase for camera in site.cameras}),
         "detectors": len(site.detectors),

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
@@ -66,7 +67,7 @@ def _phase(
         # A push that is served at once is never published as a call.
         ped_waits_s = list(_ped_waits_s(phase, sensed, lamps)) or ped_waits_s
     else:  # barrier timing publishes no calls
-        waits_s = list(_waits_s(greens, sensed))
+        waits_s = list(_waits_s(greens, sensed, lamps))
         ped_waits_s = list(_ped_waits_s(phase, sensed, lamps))
     drawn = [
         (g.start_t, g.length_s, g.ending, bool(f)) for g, f in zip(greens, failed, strict=True)
@@ -100,13 +101,19 @@ def _failed(site: Site, green: Green, sensed: Sensed, last_t: float) -> bool | N
     return None
 
 
-def _waits_s(greens: list[Green], sensed: Sensed) -> Iterator[float]:
-    """From when somebody stood there, or from the end of the last green, to each green."""
+def _waits_s(greens: list[Green], sensed: Sensed, lamps: list[Lamps]) -> Iterator[float]:
+    """From when somebody stood there, or from the end of the last green, to each green.
+
+    A wait during which the indications were unknown is left out, as a green may have ended it.
+    """
+    known_again_t = [after.t for row, after in pairwise(lamps) if row.interrupted in UNKNOWN]
     ended_t = -math.inf
     for green in greens:
         places = (*sensed.stop_bars[green.phase], sensed.queued[green.phase])
         if since := [t for place in places if (t := place.since(green.start_t)) is not None]:
-            yield max(0.0, green.start_t - max(min(since), ended_t))
+            from_t = max(min(since), ended_t)
+            if bisect_right(known_again_t, from_t) >= bisect_right(known_again_t, green.start_t):
+                yield max(0.0, green.start_t - from_t)
         ended_t = green.start_t + green.length_s
 
 
@@ -115,7 +122,9 @@ def _ped_waits_s(phase: int, sensed: Sensed, lamps: list[Lamps]) -> Iterator[flo
     pushes_t, ended_t, walking = sorted(sensed.ped_calls_t[phase]), -math.inf, False
     for row in lamps:
         was, walking = walking, bool(row.walk >> phase & 1)
-        if was and not walking:
+        if row.interrupted in UNKNOWN:  # a walk may have answered any push before it ends
+            ended_t = math.inf
+        elif ended_t == math.inf or (was and not walking):
             ended_t = row.t
         elif walking and not was:
             at = bisect_left(pushes_t, ended_t)

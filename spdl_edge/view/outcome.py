@@ -8,7 +8,7 @@ from typing import Any
 from spdl_edge.audit.stream import Audit
 from spdl_edge.audit.violations import Violation
 from spdl_edge.control.commands import Published, Signal, Stop, Trajectory, Withdrawal
-from spdl_edge.edge.monitoring.served import Green, Served, Wait
+from spdl_edge.edge.monitoring.served import SILENT_S, Green, Served, Wait
 from spdl_edge.site import Site
 from spdl_edge.view.history import History
 from spdl_edge.view.traffic import Sample
@@ -30,6 +30,8 @@ class Outcome:
         self._cycles: deque[tuple[float, float]] = deque(maxlen=MAX_BARRIERS)  # end, length
         self._served, self._rolling = Served(), site.rolling
         self._violations: list[Violation] = []
+        self._last_signal: Signal | None = None
+        self._unknown_s = 0.0
 
     @property
     def full(self) -> bool:
@@ -43,6 +45,8 @@ class Outcome:
         self.counts[type(command)] += 1
         self.audit.take(command, line)
         self.history.take(command)
+        if isinstance(command, Signal):
+            self._count_unknown_time(command)
         for done in self._served.take(command) if isinstance(command, Signal) else ():
             if isinstance(done, Green):
                 self.greens.append(done)
@@ -60,10 +64,16 @@ class Outcome:
     def figures(self) -> list[tuple[str, str]]:
         return [
             *(self._rolling_figures() if self._rolling else self._barrier_figures()),
+            *([("Indications unknown", f"{self._unknown_s:,.0f} s")] if self._unknown_s else []),
             ("Trajectories", f"{self.counts[Trajectory]:,}"),
             ("Stop orders", f"{self.counts[Stop]:,}"),
             ("Withdrawals", f"{self.counts[Withdrawal]:,}"),
         ]
+
+    def _count_unknown_time(self, signal: Signal) -> None:
+        last, self._last_signal = self._last_signal, signal
+        if last and not last.indications_known and 0 <= signal.t - last.t <= SILENT_S:
+            self._unknown_s += signal.t - last.t
 
     def _rolling_figures(self) -> list[tuple[str, str]]:
         cycles_s, lamps = [length_s for _, length_s in self._cycles], self.history.lamps

@@ -4,8 +4,6 @@ from spdl_edge.control.commands import PhaseCommand, PhaseTimes, Signal
 
 ROUNDING_S = 0.0015  # published times are whole milliseconds
 MAX_BARRIERS = 64
-# In flash the cabinet does not say which heads flash yellow and which red.
-LAMPS_UNKNOWN = ("cabinet_silent", "cabinet_flash")
 
 
 class Committed:

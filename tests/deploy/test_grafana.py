@@ -72,7 +72,13 @@ def test_the_timelines_name_the_values_as_the_daemon_means_them():
 
 
 def test_unknown_lamps_are_not_shown_as_red():
-    assert ("signal_state", "2") not in gauges(Signal(0.0, (), (), interrupted="cabinet_silent"))
+    shown = gauges(Signal(0.0, (), (), interrupted="cabinet_silent"))
+    assert ("signal_state", "2") not in shown
+    panels = {panel["title"]: panel for panel in json.loads(FILES["site.json"])["panels"]}
+    for panel in panels["Signal state"], panels["Crosswalks"]:
+        assert panel["targets"][-1]["expr"].startswith("3 + spdl_indications_known")
+        (mapping,) = panel["fieldConfig"]["defaults"]["mappings"]
+        assert mapping["options"][f"{3 + shown['indications_known',]:.0f}"]["text"] == "Unknown"
 
 
 def test_the_cycle_is_the_last_two_whole_barriers():

@@ -1,9 +1,11 @@
 import json
+import socket
 import time
 
 from paho.mqtt.publish import single
 
 from tests.edge.support import site_file
+from tests.support import SITES
 from tests.view.traces import MARKUP, START_T, inputs, line, outputs, report, tee_site
 
 TABLETS = ({"width": 768, "height": 1024}, {"width": 1024, "height": 768})
@@ -101,3 +103,16 @@ def test_a_comparison_opens_at_the_first_difference(page, tmp_path):
     page.wait_for_selector(f"#moment:has-text('{button.inner_text()}')")
     assert_fits_a_tablet(page)
     assert_clean(page, path)
+
+
+def test_the_live_page_of_a_silent_cabinet_shows_no_indication(page, daemon, tmp_path):
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as silent:
+        silent.bind(("127.0.0.1", 0))
+        cabinet = f'[cabinet]\nhost = "127.0.0.1"\nport = {silent.getsockname()[1]}\n'
+        (site := tmp_path / "site.toml").write_text((SITES / "ordinary.toml").read_text() + cabinet)
+        page.goto(f"http://127.0.0.1:{daemon(site).port}/")
+        page.wait_for_selector("#headline:has-text('Indications unknown')")
+        assert "The cabinet is silent" in page.inner_text("#reason")
+        assert page.locator("[data-lamp]:not([data-lamp=unknown])").count() == 0
+        assert page.locator(".crosswalk.unknown").count() == 4
+        assert page.errors == []

@@ -76,5 +76,9 @@ class Timing(ABC):
         """The advice that goes out with each signal."""
         return []
 
+    def expect_cabinet(self) -> None:  # noqa: B027
+        """A real cabinet is being polled. A timing in its shadow must then show no greens of its
+        own, even if the cabinet never answers."""
+
     def hear_cabinet(self, report: CabinetReport) -> None:  # noqa: B027
         """Only a timing that controls or shadows a cabinet needs to know what it shows."""

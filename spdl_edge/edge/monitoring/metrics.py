@@ -182,7 +182,9 @@ def traffic_metrics(
     }
     if served and site.rolling:
         green_s = served.green_s
-    showing = {n: n in status.signal.green for n in phases} if status else {}
+    showing = {}
+    if status and status.signal.indications_known:
+        showing = {n: n in status.signal.green for n in phases}
     for name, meaning, values in (
         ("queue_vehicles", "Human-driven vehicles waiting", {n: phases[n].queue for n in phases}),
         ("demand_vph", "Human-driven arrival rate", {n: phases[n].rate_vph for n in phases}),

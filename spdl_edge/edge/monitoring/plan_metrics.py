@@ -15,12 +15,17 @@ def plan_metrics(
     site: Site, status: Status | None, served: Served | None = None
 ) -> Iterator[Metric]:
     lamps, walks = {}, {}
-    if status and status.signal.interrupted != "cabinet_silent":  # the lamps are then unknown
+    if status and status.signal.indications_known:
         signal = status.signal
         for n, phase in site.phases.items():
             lamps[n] = 2 if n in signal.green else int(n in signal.yellow)
             if phase.crossing_s:
                 walks[n] = 2 if n in signal.walk else int(n in signal.ped_clear)
+    yield GaugeMetricFamily(
+        "spdl_indications_known",
+        "0 while a cabinet is silent or in flash, so that what shows is unknown",
+        float(status.signal.indications_known) if status else None,
+    )
     yield gauge_by("signal_state", "0 red, 1 yellow, 2 green", "phase", lamps)
     yield gauge_by("walk_state", "0 don't walk, 1 clearance, 2 walk", "phase", walks)
     watched = {camera.phase for camera in site.cameras}

@@ -29,7 +29,8 @@ class Cycle(NamedTuple):
 
 
 class Served:
-    """Whatever began before a gap in the signal, or a step of the clock, is not measured."""
+    """Nothing is measured across a gap in the signal, a step of the clock, or a time in which the
+    indications were unknown."""
 
     def __init__(self) -> None:
         self.green_s: dict[int, float] = {}  # each phase's latest
@@ -42,10 +43,16 @@ class Served:
 
     def take(self, signal: Signal) -> list[Green | Wait | Cycle]:
         last, self._last = self._last, signal
-        if last is None or not 0 <= signal.t - last.t <= SILENT_S:
-            self._green_t, self.calls, self._side, self._cycle_t = {}, {}, None, None
+        if not signal.indications_known:
+            self._forget()
+            return []
+        if last is None or not last.indications_known or not 0 <= signal.t - last.t <= SILENT_S:
+            self._forget()
             last = signal
         return [*self._greens(last, signal), *self._waits(signal), *self._cycles(signal)]
+
+    def _forget(self) -> None:
+        self._green_t, self.calls, self._side, self._cycle_t = {}, {}, None, None
 
     def _greens(self, last: Signal, signal: Signal) -> Iterator[Green]:
         for phase in sorted(self._green_t.keys() - signal.green):

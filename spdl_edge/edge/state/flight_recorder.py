@@ -87,10 +87,26 @@ class FlightRecorder:
             return self._noted_bytes - self._taken_bytes <= MAX_WAITING_BYTES // 2
         return self._headers_wanted > self._headers
 
-    def begin_file(self, now: float, site: Site, commitments: Commitments | None) -> None:
+    def begin_file(
+        self,
+        now: float,
+        site: Site,
+        commitments: Commitments | None,
+        *,
+        cabinet_expected: bool = False,
+    ) -> None:
         self._overflowed = False
         self._headers += 1
-        header = Header(VERSION, self._run, self._calls, 0, site, commitments, self._written_site)
+        header = Header(
+            VERSION,
+            self._run,
+            self._calls,
+            0,
+            site,
+            commitments,
+            self._written_site,
+            cabinet_expected,
+        )
         self._notes.append((0, now, "file", header, ()))
 
     def note(
@@ -179,11 +195,17 @@ class _RecordedStation(Station):
         super().__init__(site, now, saved)
         self._recorder, self._recorded_site, self._latest_t = recorder, site, now
         self._latest_request = 0
+        self._cabinet_expected = False
 
     def tick(self, now: float) -> list[Output]:
         outputs = self._noted(now, "tick", None, super().tick)
         if self._recorder.wants_file:
-            self._recorder.begin_file(now, self._recorded_site, self.controller.commitments(now))
+            self._recorder.begin_file(
+                now,
+                self._recorded_site,
+                self.controller.commitments(now),
+                cabinet_expected=self._cabinet_expected,
+            )
         return outputs
 
     def receive(self, topic: str, payload: bytes, now: float) -> list[Output]:
@@ -200,6 +222,11 @@ class _RecordedStation(Station):
     def answer(self, result: Solved | SolveFailed, now: float) -> list[Output]:
         answer = Answer.of(result, result.request == self._latest_request)
         return self._noted(now, "answer", answer, lambda t: Station.answer(self, result, t))
+
+    def expect_cabinet(self) -> None:
+        self._recorder.note(self._latest_t, "expect_cabinet", None, ())
+        self._cabinet_expected = True
+        super().expect_cabinet()
 
     def hear_cabinet(self, report: CabinetReport, now: float) -> list[Output]:
         return self._noted(now, "cabinet", report, lambda t: Station.hear_cabinet(self, report, t))

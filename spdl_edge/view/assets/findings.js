@@ -19,7 +19,9 @@ function showFigures() {
     );
   });
   const notes = [...DATA.notes];
-  if (SITE.shadow) notes.push("Shadow mode: this is what the controller would have done.");
+  const watched = DATA.runs.some((run) => run.lamps.some((row) => lampsOf(row).interrupted?.startsWith("cabinet_")));
+  if (SITE.shadow && watched) notes.push("Shadow mode: the indications are the cabinet's, and the plan is what the controller would have done.");
+  else if (SITE.shadow) notes.push("Shadow mode: this is what the controller would have done.");
   if (DATA.runs.every((run) => !run.inputs)) notes.push("Outputs only: there are no driven paths or queues to draw.");
   if (DATA.runs.some((run) => !run.recorded)) notes.push("Replayed from inputs: the vehicles drove as recorded, and never heard these commands.");
   byId("notes").append(...notes.map((note) => html("p", { class: "notice" }, note)));

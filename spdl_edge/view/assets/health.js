@@ -36,7 +36,7 @@ function drawHealth(holder, { health, traffic }) {
     SITE.detectors > 0 && ["Detectors", !failed.length, failed.join(", ") || `${SITE.detectors} working`],
     counted("Fallbacks", health.fallbacks, onFallback),
     counted("Rejected", health.rejected),
-    ["Preemption", !preempted, preempted ? "active" : "none"],
+    ["Preemption", !preempted, preempted ? "active" : interrupted === "cabinet_silent" ? "unknown" : "none"],
     health.cabinet !== null && ["Cabinet", health.cabinet && !cabinetFault, health.cabinet ? cabinetFault || "answering" : "not answering"],
     ["Mode", !SITE.shadow, SITE.shadow ? "shadow" : "in control"],
   ];

@@ -109,7 +109,7 @@ function drawArm(arm, scene, radius) {
     if (SITE.phases[phase].crosswalk) {
       const state = scene.lamps.walk(phase);
       marks.push(svg("path", { class: `crosswalk ${state}`, d: `M${radius + 10} ${-radius}V${radius}` }));
-      const text = { walk: "WALK", clear: "CLEAR" }[state];
+      const text = { walk: "WALK", clear: "CLEAR", unknown: "?" }[state];
       if (text) marks.push(upright(radius + 38, radius + 36, label(0, 5, text, "middle walk-text")));
     }
   }

@@ -43,7 +43,8 @@ function rollingRings(run, view, axis, paths) {
       const [x0, x1] = [axis.x(start), axis.x(end)];
       if (kind === "promised") paths.box(kind, x0, x1, y + RING_HEIGHT - 7, 7);
       else if (kind !== "red") signalBar(paths, kind, x0, x1, y, RING_HEIGHT);
-      const length = Number.isFinite(end) && `${count(end - start)} s${start === run.known_t ? " more" : ""}`;
+      const cutShort = kind === "green" && !lampsAt(run, end).known;
+      const length = Number.isFinite(end) && !cutShort && `${count(end - start)} s${start === run.known_t ? " more" : ""}`;
       if (kind.endsWith("green")) texts.push(fitted(x0, x1, y + 13, greenNames(phase, length), kind === "green" ? "on-green" : ""));
     }
     const coming = (run.outlook?.greens ?? []).filter((g) => g.phase === phase && g.flash_t)
@@ -81,9 +82,9 @@ function drawRings(holder, run, view) {
     for (const times of greensOf(barriers, phase)) {
       const [green, yellow, red] = [times.green_t, times.yellow_t, times.red_t].map((t) => axis.x(t));
       const length = `${count(times.yellow_t - times.green_t)} s`;
-      signalBar(paths, "green", green, yellow, y, RING_HEIGHT);
-      signalBar(paths, "yellow", yellow, red, y, RING_HEIGHT);
-      texts.push(fitted(green, yellow, y + 16, greenNames(phase, length), "on-green"));
+      signalBar(paths, barrierBar("green"), green, yellow, y, RING_HEIGHT);
+      signalBar(paths, barrierBar("yellow"), yellow, red, y, RING_HEIGHT);
+      texts.push(fitted(green, yellow, y + 16, greenNames(phase, length), SITE.shadow ? "" : "on-green"));
       if (times.flash_t && times.dont_walk_t) {
         paths.box("walk-bar", green, axis.x(times.flash_t), y + RING_HEIGHT + 1, 5);
         paths.box("clear-bar", axis.x(times.flash_t), axis.x(times.dont_walk_t), y + RING_HEIGHT + 3, 2);
@@ -92,11 +93,12 @@ function drawRings(holder, run, view) {
   }
   if (SITE.rolling) texts.push(...rollingRings(run, view, axis, paths));
   // While a cabinet times the signal there is no barrier to say so.
-  run.lamps.forEach(([t, , , , , interrupted], i) => {
+  if (SITE.rolling || !SITE.shadow) run.lamps.forEach(([t, , , , , interrupted], i) => {
     if (!interrupted?.startsWith("cabinet_") || interrupted === "cabinet_shadow") return;
     const [x0, x1] = [axis.x(t), axis.x(run.lamps[i + 1]?.[0] ?? run.known_t)];
+    const unknown = Object.hasOwn(UNKNOWN_LAMPS, interrupted) ? [`⚠ ${words(interrupted)}: indications unknown`, "⚠ unknown"] : [];
     paths.box("unknown", x0, x1, RING_TOP, bottom - RING_TOP);
-    texts.push(fitted(x0, x1, RING_TOP + 36, [`⚠ ${words(interrupted)}`, "⚠"]));
+    texts.push(fitted(x0, x1, RING_TOP + 36, [...unknown, `⚠ ${words(interrupted)}`, "⚠"]));
   });
   axis.show("Ring-barrier plan", [], [...paths.nodes(), ...texts]);
 }

@@ -1,7 +1,13 @@
 // What the lamps showed, and what the committed barriers or the plan will show.
 
 const LAMP_MARKS = { green: "●", yellow: "▲", red: "■", unknown: "?" };
-const UNKNOWN_LAMPS = ["no_signal", "cabinet_silent", "cabinet_flash"];
+// Why nobody knows what shows, by `interrupted`.
+const UNKNOWN_LAMPS = {
+  no_signal: "No signal message covers this time.",
+  cabinet_silent: "The cabinet is silent, so we cannot tell what it shows.",
+  cabinet_flash: "The cabinet is in flash, and does not say which heads flash yellow and which red.",
+  cabinet_programmed_flash: "The cabinet is in a programmed flash, and does not say which heads flash yellow and which red.",
+};
 
 const phaseNumbers = () => Object.keys(SITE.phases).map(Number);
 const phaseName = (phase) => `φ${phase}`;
@@ -20,12 +26,13 @@ function indexAt(rows, t) {
 
 function lampsOf(row) {
   const [, green, yellow, walk, clear, interrupted] = row ?? [0, 0, 0, 0, 0, "no_signal"];
-  const known = !UNKNOWN_LAMPS.includes(interrupted);
+  const known = !Object.hasOwn(UNKNOWN_LAMPS, interrupted);
   const has = (mask, phase) => (mask >> phase) & 1;
   return {
     interrupted,
+    known,
     colour: (p) => (!known ? "unknown" : has(green, p) ? "green" : has(yellow, p) ? "yellow" : "red"),
-    walk: (p) => (has(walk, p) ? "walk" : has(clear, p) ? "clear" : "wait"),
+    walk: (p) => (!known ? "unknown" : has(walk, p) ? "walk" : has(clear, p) ? "clear" : "wait"),
   };
 }
 
@@ -59,12 +66,15 @@ function shownSpans(run, phase, from, to) {
   return spans;
 }
 
+// In a cabinet's shadow a barrier is never shown, so it is drawn as a plan.
+const barrierBar = (colour) => (SITE.shadow ? `planned-${colour}` : colour);
+
 // The same of what it is committed to show.
 function committedSpans(run, phase, from, to) {
   const barriers = barriersIn(run, from, to);
   const spans = barriers.map((barrier) => ["red", barrier.start_t, barrier.end_t]);
   for (const times of greensOf(barriers, phase)) {
-    spans.push(["green", times.green_t, times.yellow_t], ["yellow", times.yellow_t, times.red_t]);
+    spans.push([barrierBar("green"), times.green_t, times.yellow_t], [barrierBar("yellow"), times.yellow_t, times.red_t]);
   }
   return spans.map(([colour, start, end]) => [colour, Math.max(start, from), end]);
 }
@@ -99,7 +109,7 @@ function signalBar(paths, colour, x0, x1, y, height) {
 
 function headline(run, t) {
   const lamps = lampsAt(run, t);
-  if (lamps.colour(1) === "unknown") return "Lamps unknown";
+  if (!lamps.known) return `${LAMP_MARKS.unknown} Indications unknown`;
   const parts = ["green", "yellow"].map((colour) => {
     const phases = phaseNumbers().filter((phase) => lamps.colour(phase) === colour);
     const names = phases.map((phase) => `${phaseName(phase)} ${movement(phase)}`).join(", ");
@@ -108,7 +118,15 @@ function headline(run, t) {
   return parts.filter(Boolean).join("   ") || `${LAMP_MARKS.red} All red`;
 }
 
+// Under barrier timing in shadow, the barriers are what we would show.
+function barrierInShadow(run, t) {
+  const barriers = barriersIn(run, t, t);
+  const ours = phaseNumbers().filter((phase) => greensOf(barriers, phase).some((times) => times.green_t <= t && t < times.yellow_t));
+  return `The cabinet times the signal. We would show ${ours.length ? `green on ${ours.map(phaseName).join(" and ")}` : "no green"}.`;
+}
+
 function inShadow(run, t) {
+  if (!SITE.rolling) return barrierInShadow(run, t);
   if (run.outlook && !run.outlook.greens.length) return "The cabinet times the signal. There is no plan to compare.";
   const past = (green) => run.differences.filter(([from, to, , would]) => would === green && from <= t && t < to).map(([, , phase]) => phase);
   const [end, show] = run.outlook ? [run.outlook.would_end ?? [], run.outlook.would_show ?? []] : [past(false), past(true)];
@@ -118,8 +136,8 @@ function inShadow(run, t) {
 }
 
 function reason(run, t) {
-  const { interrupted } = lampsAt(run, t);
-  if (interrupted === "no_signal") return "No signal message covers this time.";
+  const { interrupted, known } = lampsAt(run, t);
+  if (!known) return UNKNOWN_LAMPS[interrupted];
   if (interrupted === "preemption") return "Preemption: normal timing is suspended for an emergency vehicle.";
   if (interrupted === "actuated") return "Running actuated: there is no plan, so the detectors time the greens and no CAV is guided.";
   if (interrupted === "cabinet_shadow") return inShadow(run, t);

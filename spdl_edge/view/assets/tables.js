@@ -21,14 +21,14 @@ function phaseTable(run, scene, t, more = {}) {
     const [colour, walk, queue] = [scene.lamps.colour(phase), scene.lamps.walk(phase), scene.queues[phase]];
     return [
       `${phaseName(phase)} ${movement(phase)}`,
-      [html("span", { class: `mark-${colour}` }, LAMP_MARKS[colour]), ` ${colour}`, walk !== "wait" && `, ${walk}`],
+      [html("span", { class: `mark-${colour}` }, LAMP_MARKS[colour]), ` ${colour}`, ["walk", "clear"].includes(walk) && `, ${walk}`],
       nextChange(run, barriers, phase, t),
       queue === undefined ? "–" : `${count(queue)} veh`,
       count(scene.vehicles.filter((vehicle) => vehicle.phase === phase).length),
       ...Object.values(more).map((text) => text(phase)),
     ];
   });
-  return table(["Phase", "Lamp", run.outlook ? "Planned green" : SITE.rolling ? "Green" : "Promised green", "Queue", "CAVs", ...Object.keys(more)], rows);
+  return table(["Phase", "Lamp", run.outlook ? "Planned green" : SITE.rolling ? "Green" : SITE.shadow ? "Our green" : "Promised green", "Queue", "CAVs", ...Object.keys(more)], rows);
 }
 
 const tile = (name, value) => html("div", {}, html("dt", {}, name), html("dd", {}, value));
@@ -52,7 +52,7 @@ function drawKeys() {
   const keys = {
     junction: [
       ["green", "M6 7a6 6 0 1 0 12 0a6 6 0 1 0 -12 0", "green"], ["yellow", "M12 1l7 12h-14z", "yellow"],
-      ["red", "M7 2h10v10h-10z", "red"],
+      ["red", "M7 2h10v10h-10z", "red"], SITE.cabinet && ["unknown", "M7 2h10v10h-10z", "unknown"],
       lanes.some((lane) => lane.turns.some(([turn, , permitted]) => turn === "left" && permitted.length)) && ["arrow yields", "M20 13v-7h-14m4 -4l-4 4l4 4", "goes in gaps"],
       ["queue", "M2 3h5v8h-5zM9 3h5v8h-5zM16 3h5v8h-5z", "queue"],
       ["leader", "M19 7l-13 6v-12z", "CAV leader"], ["follower", "M9 3h6v8h-6z", "other CAV"], live && ["waiting", dot, "CAV, no green yet"],
@@ -61,7 +61,7 @@ function drawKeys() {
       SITE.detectors > 0 && live && ["detector failed", "M4 2h16v10h-16zl16 10m0 -10l-16 10", "failed"],
     ],
     rings: [
-      ["green", "M0 1h24v12h-24z", SITE.rolling ? "green shown" : "green, shown or promised"],
+      [SITE.rolling ? "green" : barrierBar("green"), "M0 1h24v12h-24z", SITE.rolling ? "green shown" : SITE.shadow ? "green that we would show" : "green, shown or promised"],
       SITE.rolling && live && ["planned-green", "M1 1h22v12h-22z", "planned"], SITE.rolling && !SITE.shadow && ["promised", "M0 7h24v6h-24z", "promised to CAVs"],
       ...(SITE.rolling && SITE.shadow ? [["would-show", "M0 1h24v5h-24z", "we would show green"], ["would-end", "M0 8h24v5h-24z", "we would not"]] : []),
       ["yellow", "M0 4h24v6h-24z", "yellow"], ["red", "M0 6h24v2h-24z", "red"],

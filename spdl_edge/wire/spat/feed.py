@@ -15,7 +15,7 @@ from spdl_edge.control.signal.rings import start_wait_s
 from spdl_edge.errors import InputError
 from spdl_edge.site import Site
 from spdl_edge.site.signal_groups import signal_groups
-from spdl_edge.wire.committed import LAMPS_UNKNOWN, Committed
+from spdl_edge.wire.committed import Committed
 from spdl_edge.wire.spat import message
 from spdl_edge.wire.spat.advice import Advice
 from spdl_edge.wire.spat.ends import BarrierEnds, Changes, changes
@@ -30,6 +30,8 @@ _STATUS: dict[str | None, int] = {  # by `Signal.interrupted`
     PREEMPTION: message.TRAFFIC_DEPENDENT | message.PREEMPT_ACTIVE,
     "cabinet_preemption": message.PREEMPT_ACTIVE,
     "cabinet_flash": message.FAILURE_FLASH,
+    "cabinet_programmed_flash": message.STANDBY,
+    "cabinet_stop_time": message.STOP_TIME,
     "cabinet_manual": message.MANUAL_CONTROL,
     "cabinet_silent": message.NO_VALID_SPAT,
 }
@@ -87,7 +89,7 @@ class SpatFeed:
             self._settled_t = signal.t + start_wait_s(self._site, ())
         timed, self._signal = self._timed, signal
         self._heads.take(signal, timed and self._timed)
-        colours = None if signal.interrupted in LAMPS_UNKNOWN else self._heads.colours
+        colours = self._heads.colours if signal.indications_known else None
         for group in self._groups:
             group.show(colours, signal.t)
 

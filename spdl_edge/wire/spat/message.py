@@ -12,9 +12,11 @@ from spdl_edge.wire.frames import SPAT
 MARKS_AN_HOUR = 36_000  # a TimeMark is tenths of a second in the UTC hour
 # IntersectionStatusObject numbers its 16 bits from the left.
 MANUAL_CONTROL = 0x8000
+STOP_TIME = 0x8000 >> 1
 FAILURE_FLASH = 0x8000 >> 2
 PREEMPT_ACTIVE = 0x8000 >> 3
 TRAFFIC_DEPENDENT = 0x8000 >> 6
+STANDBY = 0x8000 >> 7  # "partially switched off or partially amber flashing"
 NO_VALID_SPAT = 0x8000 >> 13
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -23,6 +23,8 @@ GREEN = "protected-Movement-Allowed"
         ("cabinet_preemption", "1000", GREEN),
         ("cabinet_manual", "8000", GREEN),
         ("cabinet_off_plan", "0200", GREEN),
+        ("cabinet_stop_time", "4000", GREEN),
+        ("cabinet_programmed_flash", "0100", "unavailable"),
         ("cabinet_flash", "2000", "unavailable"),
         ("cabinet_silent", "0004", "unavailable"),
     ],
@@ -51,7 +53,7 @@ def test_the_log_has_walks_and_preemptions_and_invents_no_lamps():
         [(21, 2)],
         [(102, 2), (105, 2), (22, 2)],
         [(104, 2), (102, 1), (105, 1), (23, 2)],
-        [(104, 1)],
-        [],
+        [(104, 1), (185, 1)],
+        [(185, 0)],
     ]
     assert log.gaps == 1

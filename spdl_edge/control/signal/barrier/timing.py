@@ -20,6 +20,7 @@ from spdl_edge.control.signal.barrier.horizon import Horizon
 from spdl_edge.control.signal.barrier.schedule import Schedule
 from spdl_edge.control.signal.barrier.stall import CatchUp
 from spdl_edge.control.signal.barrier.walks import Walks
+from spdl_edge.control.signal.indications import as_the_cabinet_shows
 from spdl_edge.control.signal.rings import start_wait_s
 from spdl_edge.control.signal.times import ms
 from spdl_edge.control.signal.timing import MAX_LATENESS_S, Timing
@@ -46,10 +47,12 @@ class BarrierTiming(Timing):
         return min(change_t, self.horizon.deadline, self.requests.deadline, watch_t, joined_t)
 
     def signal(self, t: float, now: float) -> Signal:
-        lamps = self.watch.lamps if self.watch and self._trouble else self.rings.lamps(now)
-        interrupted = self._trouble or (PREEMPTION if self._served else None)
+        lamps, interrupted = self.rings.lamps(now), PREEMPTION if self._served else None
         plan_t, behind = self._schedule.plan_t, self._schedule.behind(now)
-        return Signal(t, *lamps[:2], plan_t, *lamps[2:], interrupted, behind)
+        ours = Signal(t, *lamps[:2], plan_t, *lamps[2:], interrupted, behind)
+        if self.watch and self._trouble:
+            return as_the_cabinet_shows(ours, self.watch.lamps, self._trouble)
+        return ours
 
     def ask(self, now: float) -> list[Command]:
         return self.horizon.ask(lambda: self._problem(now), now)

@@ -5,10 +5,11 @@ from collections.abc import Collection
 
 from msgspec.structs import replace
 
-from spdl_edge.control.commands import Command, Outlook, PhaseTimes, Signal
+from spdl_edge.control.commands import INDICATIONS_UNKNOWN, Command, Outlook, PhaseTimes, Signal
 from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.events import CabinetReport, DetectorChange
-from spdl_edge.control.signal.cabinet import OFF_PLAN, SHADOW, CabinetWatch
+from spdl_edge.control.signal.cabinet import SHADOW, CabinetWatch
+from spdl_edge.control.signal.indications import as_the_cabinet_shows, reason_in_shadow
 from spdl_edge.control.signal.rings import lamps
 from spdl_edge.control.signal.rolling.cabinet_rings import CabinetRings, follow, is_behind
 from spdl_edge.control.signal.rolling.plan import Advice
@@ -43,9 +44,7 @@ class _Watching(RollingTiming):
         signal = super().signal(t, now)
         if not self._trouble:
             return signal
-        green, yellow, walk, ped_clear = self._watch.lamps
-        real = replace(signal, green=green, yellow=yellow, walk=walk, ped_clear=ped_clear)
-        return replace(real, interrupted=self._trouble, ended={})
+        return as_the_cabinet_shows(signal, self._watch.lamps, self._trouble)
 
     def _read_detectors(self, now: float) -> None:
         report, approaches = self._watch.report, self.sensors.approaches
@@ -58,7 +57,9 @@ class _Watching(RollingTiming):
     def _stand_by(self, trouble: str, now: float) -> list[Command]:
         commands = [] if self._trouble else self._give_up(trouble, (), now)
         self._trouble, self._served, self._inherited = trouble, None, None
-        if self._watch.report:
+        if trouble in INDICATIONS_UNKNOWN:
+            self.rings.latest = {}  # or the last greens seen would last, in plans and in queues
+        elif self._watch.report:
             follow(self._site, self.rings, self._watch.report)
         self.requests.advance(now)
         self._calls.update(self._calling(now), now)
@@ -72,22 +73,26 @@ class _Watching(RollingTiming):
 
 
 class Shadowing(_Watching):
-    """Until a cabinet is heard, as in a replay, it runs as if it switched the lamps."""
+    """If no cabinet is expected or heard, as in the replay of a trace, the lamps are ours."""
 
     def __init__(self, site: Site, saved: Commitments, now: float) -> None:
         super().__init__(site, saved, now)
         # By phase: until when its clearance or its minimum leaves a new plan no choice, and the
         # greens of the last plan that had one.
         self._last_choice: dict[int, tuple[float, list[PhaseTimes]]] = {}
+        self._cabinet_expected = False
+
+    def expect_cabinet(self) -> None:
+        self._cabinet_expected = True
 
     def advance(self, shown_t: float, now: float) -> list[Command]:
-        if not (self._trouble or self._watch.report):
+        if not (self._cabinet_expected or self._trouble or self._watch.report):
             return super().advance(shown_t, now)
         if not self._trouble:
             self.rings.latest, self.rings.clear_t = {}, now
         self._read_detectors(now)
-        trouble, before = self._watch.trouble(None, now), set(self.rings.green(math.inf))
-        commands = self._stand_by(trouble if trouble and trouble != OFF_PLAN else SHADOW, now)
+        before = set(self.rings.green(math.inf))
+        commands = self._stand_by(reason_in_shadow(self._watch, now), now)
         rings = self.rings
         for phase in before.symmetric_difference(rings.green(math.inf)):
             free_t = rings.cleared_t(phase) if phase in before else rings.earliest_end_t(phase)

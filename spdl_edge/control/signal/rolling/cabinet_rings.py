@@ -13,6 +13,7 @@ from msgspec.structs import replace
 
 from spdl_edge.control.commands import Ending, PhaseTimes, Promised
 from spdl_edge.control.events import CabinetReport
+from spdl_edge.control.signal.cabinet import LATE_S
 from spdl_edge.control.signal.rings import Lamps, Rings
 from spdl_edge.control.signal.times import ms
 from spdl_edge.model.problem import Green, Timing
@@ -114,8 +115,15 @@ class CabinetRings(Rings):
         return not busy and super().start(phase, due_t, now)
 
     def walk(self, phase: int, now: float) -> None:
-        """The call that ends one resting walk would keep another from beginning."""
-        green_t, near_s = self.latest[phase].green_t, 1 + 2 * self._site.cabinet_lead_s
+        """Start a walk at `now`, which is ahead of the lamps, if the cabinet can show it then.
+
+        A green holds one walk at a time, so the lamps must have finished the last one's clearance.
+        And the call that ends one resting walk would keep another from beginning.
+        """
+        lead_s, across_t = self._site.cabinet_lead_s, self.latest[phase].dont_walk_t
+        if across_t and now - lead_s < across_t + LATE_S:
+            return
+        green_t, near_s = self.latest[phase].green_t, 1 + 2 * lead_s
         if now - green_t < _WITH_ITS_GREEN_S:
             super().walk(phase, green_t)
         elif now - green_t > near_s and all(

@@ -32,6 +32,15 @@ def emulate(
     max_oids: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Answer tooBig to more in a request.")
     ] = None,
+    user_backup: Annotated[
+        int,
+        typer.Option(
+            metavar="SECONDS",
+            min=0,
+            max=16_777_216,
+            help="The user-defined backup time. Unless it is 0, it replaces --backup.",
+        ),
+    ] = 0,
 ) -> None:
     """Emulate an NTCIP 1202 cabinet controller on loopback. Needs the cabinet extra."""
     import asyncio
@@ -46,13 +55,19 @@ def emulate(
         raise InputError("--delay: give 0 to 2 seconds")
 
     from spdl_edge.edge.cabinet.emulator import HOST, Emulator
+    from spdl_edge.edge.cabinet.link import groups_of
+    from spdl_edge.edge.cabinet.objects import controls_of
+    from spdl_edge.edge.cabinet.program import setup_of
     from spdl_edge.edge.tasks import stop_on_signals
     from spdl_edge.site import load_site
 
     loaded = load_site(site)
+    controls = tuple(controls_of(groups_of(loaded)))
+    setup = setup_of(loaded)._replace(user_backup_s=user_backup, user_backup_objects=controls)
     try:
         emulator = Emulator(
             loaded,
+            setup=setup,
             backup_s=backup,
             max_oids=max_oids,
             delay_s=delay,

@@ -34,6 +34,7 @@ INTERRUPTIONS = (
     "cabinet_coordination",
     "cabinet_clearance",
     "cabinet_shadow",
+    "cabinet_refused",
 )
 # A cabinet in flash does not say which heads flash yellow and which red.
 INDICATIONS_UNKNOWN = ("cabinet_silent", "cabinet_flash", "cabinet_programmed_flash")

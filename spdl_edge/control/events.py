@@ -75,7 +75,18 @@ class PreemptRequest(Struct, frozen=True, omit_defaults=True):
     active: bool = True
 
 
-CabinetFault = Literal["preemption", "flash", "manual", "stop_time", "coordination", "clearance"]
+CabinetFault = Literal[
+    "preemption", "flash", "manual", "stop_time", "coordination", "clearance", "refused"
+]
+
+
+class PedestrianReading(Struct, frozen=True, omit_defaults=True):
+    """Whether each crosswalk that one request asked about shows a walk, or its clearance."""
+
+    t: Time
+    span_s: float  # they were read at some time within this long before `t`
+    walk: dict[PhaseNumber, bool] = {}
+    ped_clear: dict[PhaseNumber, bool] = {}
 
 
 class CabinetReport(Struct, frozen=True, omit_defaults=True):
@@ -91,6 +102,7 @@ class CabinetReport(Struct, frozen=True, omit_defaults=True):
     span_s: float = 0.0  # the lamps were read at some time within this long before `t`
     calls: tuple[PhaseNumber, ...] = ()
     detectors: tuple[Channel, ...] | None = None  # those that are on, if they are read
+    pedestrian: PedestrianReading | None = None  # a slow link reads these apart from the lamps
 
 
 class Departures(Struct, frozen=True, gc=False):

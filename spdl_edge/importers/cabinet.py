@@ -1,6 +1,6 @@
 """A draft site from a cabinet's settings. It knows its phases and their times, but no street."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import combinations
 
 from msgspec.structs import asdict
@@ -15,6 +15,7 @@ from spdl_edge.site.schema import Cabinet, Existing, Lane
 from spdl_edge.site.tables import Reader
 
 _THROUGH_VPH, _LEFT_VPH = 300.0, 60.0
+_ONCOMING = {2: 6, 6: 2, 4: 8, 8: 4}
 
 
 def cabinet_of(options: Keys) -> Cabinet:
@@ -48,7 +49,7 @@ def draft_site(settings: Settings, cabinet: Cabinet, source: str) -> Draft:
     sketch = Sketch(
         id="cabinet",
         origin=f"the settings of {source}",
-        arms=dict(_arms(numbers)),
+        arms=dict(_arms(numbers, _flashing_arrows(settings, numbers))),
         phases={p: _keys(settings.phases[n]) | {"cabinet_phase": n} for p, n in numbers.items()},
         guesses=list(_guesses(settings, numbers)),
         existing=None if usual else Existing(sequence=(one, two)),
@@ -102,11 +103,28 @@ def _rank(phase: PhaseSettings) -> tuple[bool, float]:
     return phase.times_s["walk_s"] > 0, phase.times_s["max_green_s"]
 
 
-def _arms(numbers: dict[int, int]) -> Iterator[tuple[str, Arm]]:
+def _flashing_arrows(settings: Settings, numbers: dict[int, int]) -> dict[int, int]:
+    """The overlap that flashes an arm's left arrow, by the arm's through phase."""
+    found = {}
+    for overlap in settings.overlaps:
+        protected = settings.phases.keys() & overlap.modifiers
+        for through, oncoming in _ONCOMING.items():
+            left = rings.LEFT_BESIDE[through]
+            if (
+                overlap.kind == "flashing arrow"
+                and through in numbers
+                and numbers.get(oncoming) in overlap.phases
+                and (not protected or numbers.get(left) in protected)
+            ):
+                found[through] = overlap.number
+    return found
+
+
+def _arms(numbers: dict[int, int], arrows: Collection[int]) -> Iterator[tuple[str, Arm]]:
     for through, name in CUSTOMARY.items():
         left = rings.LEFT_BESIDE[through]
         lanes, volumes_vph = [], {}
-        if left in numbers:
+        if left in numbers or through in arrows:
             lanes.append(Lane(movements=("left",)))
             volumes_vph["left"] = _LEFT_VPH
         if through in numbers:
@@ -118,6 +136,9 @@ def _arms(numbers: dict[int, int]) -> Iterator[tuple[str, Arm]]:
                 "through_phase": through if through in numbers else None,
                 "volumes_vph": volumes_vph,
             }
+            if through in arrows:
+                keys["left"] = "protected-permissive" if left in numbers else "permissive"
+                keys["flashing_yellow_arrow"] = True
             yield name, Arm(None, float(HEADINGS_DEG[name]), lanes=tuple(lanes), **keys)
 
 
@@ -128,6 +149,8 @@ def _keys(phase: PhaseSettings) -> Keys:
     walks = bool(times_s["walk_s"] and times_s["ped_clear_s"])
     if not walks:
         del times_s["walk_s"], times_s["ped_clear_s"]
+    if phase.red_revert_s is not None:
+        times_s["red_revert_s"] = phase.red_revert_s
     recalls = {"recall": phase.recall, "ped_recall": phase.ped_recall and walks}
     return {**times_s, "passage_s": phase.passage_s, **recalls}
 
@@ -139,14 +162,17 @@ def _guesses(settings: Settings, numbers: dict[int, int]) -> Iterator[str]:
         f"{_LEFT_VPH:g} for each left-turn phase. Add speed limits and detectors."
     )
     yield (
-        "That no left turn yields to oncoming traffic. Set `left` on each arm where one does: "
-        "yellow traps are ruled out only for those."
+        "That no left turn yields to oncoming traffic, unless the cabinet reports its flashing "
+        "arrow. Set `left` on each arm where one does: yellow traps are ruled out only for those."
     )
     if moved := [f"{n} as {phase}" for phase, n in sorted(numbers.items()) if n != phase]:
         yield f"NEMA numbers for the cabinet's phases: {', '.join(moved)}."
     if settings.pattern:
         yield f"That it runs free. It is on pattern {settings.pattern}, whose splits are not read."
+    arrows = _flashing_arrows(settings, numbers).values()
     for overlap in settings.overlaps:
+        if overlap.number in arrows:
+            continue
         phases = ", ".join(map(str, overlap.phases))
         yield f"That overlap {overlap.number}, of the cabinet's phases {phases}, can be left out."
     for number, phase in settings.phases.items():

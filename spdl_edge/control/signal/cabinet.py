@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from spdl_edge.control.events import CabinetReport
+from spdl_edge.control.events import CabinetReport, PedestrianReading
 from spdl_edge.control.signal.rings import Lamps
 from spdl_edge.site import Site, rings
 from spdl_edge.site.schema import Sequence
@@ -33,6 +33,9 @@ class CabinetWatch:
         self.entry: Entry | None = None
         self._lit_barrier: int | None = None
         self._judged: tuple[object, ...] = ()
+        self._pedestrian: PedestrianReading | None = None  # not yet held against the plan
+        # When we saw the last barrier begin, and how much earlier than that it may have begun.
+        self._entry_t, self._entry_doubt_s = -math.inf, 0.0
 
     @property
     def deadline(self) -> float:
@@ -46,22 +49,25 @@ class CabinetWatch:
     def hear(self, report: CabinetReport) -> None:
         lit = {rings.BARRIER_OF[phase] for phase in (*report.green, *report.yellow)}
         before = self._lit_barrier if self.report and not self.report.fault else None
-        self.report, self.entry = report, None
+        last, self.report, self.entry = self.report, report, None
+        self._pedestrian = report.pedestrian
         if len(lit) == 1:
             self._lit_barrier = barrier = lit.pop()
             if before == rings.other_barrier(barrier) and not (report.fault or report.yellow):
                 self.entry = self._entry(barrier, set(report.green))
+                if last:
+                    self._entry_t, self._entry_doubt_s = report.t, report.t - last.t + last.span_s
 
     def trouble(self, planned: Callable[[float], Lamps] | None, now: float) -> str | None:
         """Why the plan cannot be relied on, or None if there is one and the cabinet shows it."""
         if now >= self.deadline:
             self.report = self.entry = self._lit_barrier = None
-        report = self.report
+        report, pedestrian, self._pedestrian = self.report, self._pedestrian, None
         if report is None:
             return SILENT
         if report.fault:
             return f"cabinet_{report.fault}"
-        if planned is None:
+        if planned is None or (pedestrian and not self._walks_agree(pedestrian, planned)):
             return OFF_PLAN
         if self._judged == (reading := (report.t, report.green, report.yellow)):
             return None
@@ -75,6 +81,24 @@ class CabinetWatch:
             if not unexplained:
                 return None
         return OFF_PLAN
+
+    def _walks_agree(self, reading: PedestrianReading, planned: Callable[[float], Lamps]) -> bool:
+        """Whether each pedestrian signal shows what we plan for it within LATE_S of the reading."""
+
+        def is_planned(phase: int, interval: str, lit: bool) -> bool:
+            from_t, until_t = reading.t - reading.span_s - LATE_S, reading.t + LATE_S
+            if reading.t < self._entry_t + self._site.phases[phase].crossing_s:
+                until_t += self._entry_doubt_s  # we time a walk that we joined from when we saw it
+            tenths = range(math.ceil(10 * (until_t - from_t)))
+            times = (reading.t, until_t, *(from_t + n / 10 for n in tenths))
+            return any((phase in getattr(planned(t), interval)) == lit for t in times)
+
+        return all(
+            is_planned(phase, interval, lit)
+            for interval, signals in (("walk", reading.walk), ("ped_clear", reading.ped_clear))
+            for phase, lit in signals.items()
+            if phase in self._site.phases
+        )
 
     def _entry(self, barrier: int, green: set[int]) -> Entry | None:
         for sequence in rings.allowed_sequences(self._site):

@@ -92,6 +92,8 @@ class Agent:
         if oid not in self._readers:
             return oid, rfc1905.noSuchObject
         value = self._readers[oid]()
+        if isinstance(value, tuple):
+            return oid, api.v2c.ObjectIdentifier(value)
         return oid, api.v2c.Integer(value) if isinstance(value, int) else api.v2c.OctetString(value)
 
     def _next(self, oid: Oid) -> Binding:

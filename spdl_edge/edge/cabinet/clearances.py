@@ -33,6 +33,13 @@ class Clearances:
         self._ended: dict[int, _Range] = {}
         self.wrong: dict[tuple[int, str], _Range] = {}  # until it is seen to have changed back
 
+    def remember(self, earlier: "Clearances") -> None:
+        """Keep what was found wrong of each phase whose reported clearances are still the same."""
+        for (phase, name), shown in earlier.wrong.items():
+            was, now = earlier._site.phases[phase], self._site.phases.get(phase)
+            if now and (was.yellow_s, was.red_clear_s) == (now.yellow_s, now.red_clear_s):
+                self.wrong[phase, name] = shown
+
     def take(self, report: CabinetReport) -> list[str]:
         """What is newly found to differ."""
         last, self._last = self._last, report
@@ -72,8 +79,17 @@ class Clearances:
                 ended[p] == ended[rival] for p in rivals if ended[p].high > ended[rival].low
             )
             at_once = self._site.controls_cabinet and (onward or not last.green) and alone
+            at_once = at_once and not self._waits_for_red_revert(phase, rival)
             if shown.high < reported_s or (at_once and not self._goes_back(rival, report)):
                 yield rival, "yellow and red clearance", shown, reported_s
+
+    def _waits_for_red_revert(self, phase: int, rival: int) -> bool:
+        """Whether its own red revert may have outlasted the rival's clearance."""
+        limits, ended = self._site.phases, self._ended
+        if phase not in ended:
+            return False
+        reverted_t = ended[phase].high + limits[phase].yellow_s + limits[phase].red_revert_s
+        return reverted_t > ended[rival].low + limits[rival].clearance_s
 
     def _goes_back(self, rival: int, report: CabinetReport) -> bool:
         """Whether it may have waited for the other ring, to begin the same barrier afresh."""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
-from pyasn1.type.univ import Null
+from pyasn1.type.univ import Null, ObjectIdentifier
 from pysnmp.carrier.asyncio.dispatch import AsyncioDispatcher
 from pysnmp.error import PySnmpError
 from pysnmp.hlapi.v1arch import asyncio as snmp
@@ -20,7 +20,7 @@ FIRST_TIMEOUT_S = 1.0  # until the round trip is known
 _TOO_BIG, _NO_SUCH_NAME = 1, 2
 _DENIED = 4, 6, 16, 17  # readOnly, noAccess, authorizationError, notWritable
 
-Value = int | bytes
+Value = int | bytes | Oid
 
 
 class SnmpError(Exception):
@@ -168,6 +168,8 @@ class Client:
 def _plain(oid: Oid, value: Any) -> Value:
     if isinstance(value, Null):  # how v2c and v3 say it
         raise NoSuchObjectError(oid)
+    if isinstance(value, ObjectIdentifier):
+        return tuple(value)
     if hasattr(value, "asOctets"):
         return bytes(value.asOctets())
     try:
@@ -176,9 +178,15 @@ def _plain(oid: Oid, value: Any) -> Value:
         raise SnmpError("bad_answer", f"{dotted(oid)} is neither a number nor octets") from None
 
 
-def number(values: Mapping[Oid, Value], oid: Oid) -> int:
-    if not isinstance(value := values[oid], int) or not 0 <= value <= 65_535:
-        raise SnmpError("bad_answer", f"{dotted(oid)} is not a number from 0 to 65535")
+def number(values: Mapping[Oid, Value], oid: Oid, most: int = 65_535) -> int:
+    if not isinstance(value := values[oid], int) or not 0 <= value <= most:
+        raise SnmpError("bad_answer", f"{dotted(oid)} is not a number from 0 to {most}")
+    return value
+
+
+def identifier(values: Mapping[Oid, Value], oid: Oid) -> Oid:
+    if not isinstance(value := values[oid], tuple):
+        raise SnmpError("bad_answer", f"{dotted(oid)} is not an OID")
     return value
 
 

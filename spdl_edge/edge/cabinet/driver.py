@@ -36,12 +36,18 @@ class Step(NamedTuple):
 
 
 class Driver:
-    def __init__(self, site: Site, settings: Settings | None, link: Link) -> None:
-        self._site, self._link = site, link
+    """If control is `refused`, it clears our controls and then only watches."""
+
+    def __init__(
+        self, site: Site, settings: Settings | None, link: Link, refused: bool = False
+    ) -> None:
+        self._site, self._link, self._refused = site, link, refused
         self._poller, self._clearances = Poller(site, link), Clearances(site)
         self.writer: Writer | None = None
         self._resting: list[int] = []
-        if settings and site.controls_cabinet:
+        if refused:
+            self.writer = Writer(groups_of(site), link, backup_s=0)
+        elif settings and site.controls_cabinet:
             self.writer = Writer(groups_of(site), link, settings.backup_s)
             theirs = {p: settings.phases[site.cabinet_phase(p)] for p in site.phases}
             self._resting = [phase for phase in theirs if theirs[phase].rest_in_walk]
@@ -51,6 +57,21 @@ class Driver:
         self._polled = True
         self._lends = False
         self.latest: CabinetReport | None = None
+
+    def follow(self, earlier: "Driver") -> None:
+        """Take over from the driver of an earlier reading of the settings."""
+        self._departed = earlier._departed
+        self._clearances.remember(earlier._clearances)
+
+    def note_departure(self, reason: str | None) -> None:
+        """Log a change of why the cabinet is not on our plan. None means that it is."""
+        if reason == self._departed:
+            return
+        self._departed = reason
+        if reason:
+            log.warning("cabinet_departed", reason=reason)
+        else:
+            log.info("cabinet_joined")
 
     def step(self, controller: Controller | None, t: float) -> Step:
         link, writer = self._link, self.writer
@@ -98,6 +119,8 @@ class Driver:
             # A call stands until the cabinet's walk, which is not ours.
             pushed = tuple(phase for phase in report.ped_calls if phase not in last.ped_calls)
             return replace(report, ped_calls=pushed)
+        if self._refused and not report.fault:
+            report = replace(report, fault="refused")
         if self._clearances.wrong and not report.fault:
             report = replace(report, fault="clearance")
         # A cabinet that takes no SET counts as silent: we could not keep a plan on it.
@@ -109,12 +132,9 @@ class Driver:
             return CLEARED, t
         state = controller.signal.interrupted
         departed = state if state and state.startswith("cabinet_") else None
-        if departed != self._departed:
-            self._departed = departed
-            if departed:
-                log.warning("cabinet_departed", reason=departed)
-            else:
-                log.info("cabinet_joined")
+        self.note_departure(departed)
+        if self._refused:
+            return CLEARED, t
         if departed:
             return calling_all(self._site) if departed == OFF_PLAN else CLEARED, t
         if (greens := controller.fixed_greens()) != self._greens:

@@ -19,6 +19,7 @@ from spdl_edge.site.rings import BARRIER_OF, RING_OF, conflict, other_barrier
 Phases = frozenset[int]
 Interval = Literal["green", "yellow", "red clear", "rest"]
 NONE: Phases = frozenset()
+CYCLE = 60 * TENTHS  # of every coordination pattern
 
 
 @dataclass
@@ -41,7 +42,9 @@ class DualRing:
         self.backup_s = backup_s
         self.now = 0
         self.controls = dict.fromkeys(objects.CONTROLS, NONE)
-        self.preempted = NONE
+        self.preempted = NONE  # the phases that an active preemption input asks for
+        self.power_restart = True  # this alarm and the next stand until they are read
+        self.local_cycle_zero = False
         self.in_flash = False
         self.in_manual = False
         self.answering = True
@@ -55,17 +58,28 @@ class DualRing:
         self._crosswalks = frozenset(p for p, t in program.timings.items() if t.walk + t.ped_clear)
         self._buttons = NONE
         self._stepped = NONE  # greens that the manual button has ended
-        self._last_set: int | None = None
+        # When the backup timer was restarted, or None in backup mode. The user-defined timer
+        # runs from power-up, which is the worst reading of the standard.
+        self._last_set: int | None = 0 if setup.user_backup_s else None
+        self._dwell, self._dwell_ends = NONE, 0
+        self._yellow_ended: dict[int, int] = {}
         self._rings = (_Ring(0), _Ring(1))
         self._barrier = 2
         self._crossing = True  # both rings have left their last green of the barrier
 
     # Remote and local inputs
 
-    def set_control(self, control: Oid, mask: int) -> None:
-        """Replace one of the control masks, and restart the backup timer."""
-        self.controls[control] = phases_in(mask) & self.phases
-        self._last_set = self.now
+    def set_control(self, control: Oid, mask: int, group: int = 1) -> None:
+        """Replace one of the control masks, by a SET of this group's object.
+
+        That restarts the backup timer, unless the timer is user-defined and does not list the
+        object. In backup mode every control is kept at zero.
+        """
+        listed = objects.in_group(control, group) in self._setup.user_backup_objects
+        if listed or not self._setup.user_backup_s:
+            self._last_set = self.now
+        if self._last_set is not None:
+            self.controls[control] = phases_in(mask) & self.phases
 
     def preempt(self, phases: Iterable[int]) -> None:
         """End every other green, and dwell in these phases until `clear`."""
@@ -142,9 +156,14 @@ class DualRing:
 
     @property
     def nexts(self) -> Phases:
-        if self.in_flash or self.preempted:
-            return NONE if self.in_flash else self.preempted - self.greens
+        if self.in_flash or self.preemption_served:
+            return NONE if self.in_flash else self.preemption_served - self.greens
         return frozenset(ring.next for ring in self._rings if ring.next)
+
+    @property
+    def preemption_served(self) -> Phases:
+        """The phases of the preemption being served, which can outlast its input."""
+        return self.preempted or (self._dwell if self.now < self._dwell_ends else NONE)
 
     @property
     def under_remote(self) -> bool:
@@ -164,6 +183,11 @@ class DualRing:
     def tick(self) -> None:
         self.now += 1
         self._time_backup()
+        if self.pattern and self.now % CYCLE == 0:
+            self.local_cycle_zero = True
+        if self.preempted:
+            self._dwell = self.preempted
+            self._dwell_ends = self.now + self._setup.preempt_dwell_s * TENTHS
         for channel in self.detectors_on:
             for phase in self.program.detectors[channel]:
                 self._gaps_out[phase] = self.now + self.program.timings[phase].passage
@@ -171,8 +195,8 @@ class DualRing:
             for ring in self._rings:
                 ring.since, ring.walk_ends = ring.since + 1, ring.walk_ends + 1
                 ring.ped_clear_ends += 1
-        elif self.in_flash or self.preempted:
-            self._dwell_in(NONE if self.in_flash else self.preempted)
+        elif self.in_flash or self.preemption_served:
+            self._dwell_in(NONE if self.in_flash else self.preemption_served)
         else:
             self._rest_in_walk()
             self._end_greens()
@@ -180,9 +204,10 @@ class DualRing:
             self._start_greens()
 
     def _time_backup(self) -> None:
-        if self._last_set is None or not self.backup_s:
+        backup_s = self._setup.user_backup_s or self.backup_s
+        if self._last_set is None or not backup_s:
             return
-        if self.now - self._last_set >= self.backup_s * TENTHS:
+        if self.now - self._last_set >= backup_s * TENTHS:
             self.controls = dict.fromkeys(objects.CONTROLS, NONE)
             self._last_set = None
 
@@ -244,7 +269,16 @@ class DualRing:
             self._crossing = True
             self._choose(self._next_barrier(called), called)
         for ring in ending:
-            self._enter(ring, "yellow")
+            self._end_green(ring)
+
+    def _end_green(self, ring: _Ring) -> None:
+        self.controls[objects.FORCE_OFF] -= {ring.phase}
+        self._enter(ring, "yellow")
+
+    def _red_reverted(self, phase: int) -> bool:
+        """Whether it has shown red for long enough since its yellow to be green again."""
+        revert = max(self._setup.unit_red_revert, self.program.timings[phase].red_revert)
+        return phase not in self._yellow_ended or self.now - self._yellow_ended[phase] >= revert
 
     def _time_clearances(self) -> None:
         for ring in self._rings:
@@ -253,6 +287,7 @@ class DualRing:
                 yellow = timing.yellow + self._setup.yellow_error.get(ring.phase, 0)
                 red_clear = timing.red_clear + self._setup.red_clear_error.get(ring.phase, 0)
                 if ring.interval == "yellow" and self.now - ring.since >= yellow:
+                    self._yellow_ended[ring.phase] = self.now
                     self._enter(ring, "red clear")
                 if ring.interval == "red clear" and self.now - ring.since >= red_clear:
                     self._enter(ring, "rest")
@@ -267,6 +302,9 @@ class DualRing:
             self._enter_barrier(BARRIER_OF[min(self.nexts)])
         for ring in self._rings:
             if ring.interval == "rest" and (phase := ring.next or _first(ring.ahead, called)):
+                if not self._red_reverted(phase):
+                    ring.next = phase
+                    continue
                 self._start(ring, phase)
                 recalled = self.program.timings[phase].ped_recall or phase in self._setup.ped_recall
                 self._walk_if_called(ring, on_recall=recalled)
@@ -280,12 +318,13 @@ class DualRing:
         for ring in self._rings:
             ring.next = None
             if ring.interval == "green" and ring.phase not in wanted and self._served_minimum(ring):
-                self._enter(ring, "yellow")
+                self._end_green(ring)
         self._time_clearances()
         for phase in wanted:
             ring = self._rings[RING_OF[phase] - 1]
             timed = [r.phase for r in self._rings if r.interval != "rest"]
-            if ring.interval == "rest" and not any(conflict(phase, other) for other in timed):
+            clear = ring.interval == "rest" and not any(conflict(phase, other) for other in timed)
+            if clear and self._red_reverted(phase):
                 if self._crossing or self._barrier != BARRIER_OF[phase]:
                     self._enter_barrier(BARRIER_OF[phase])
                 self._start(ring, phase)

@@ -6,14 +6,23 @@ from functools import partial
 from spdl_edge.edge.cabinet import objects as o
 from spdl_edge.edge.cabinet.dual_ring import DualRing
 from spdl_edge.edge.cabinet.objects import Oid, group_of, in_group, mask_of, phases_in
-from spdl_edge.edge.cabinet.program import ADDED_INITIAL, TENTHS, Program, Timing
+from spdl_edge.edge.cabinet.program import ADDED_INITIAL, TENTHS, Program, Setup, Timing
 from spdl_edge.site.rings import RING_OF, conflict
 
-Value = int | bytes
+Value = int | bytes | Oid
 Reader = Callable[[], Value]
 
 _UNUSED = Timing(0, 0, 0, 0, 0, 0, 0, False)
 _LEAST_PHASES, _LEAST_OVERLAPS, _LEAST_DETECTORS = 16, 4, 64
+_LEAST_USER_BACKUP_ROWS = 2
+_FROM_VERSION_3 = (
+    o.ADVANCE_WALK_TENTHS,
+    o.DELAYED_WALK_TENTHS,
+    o.USER_BACKUP_TIME_S,
+    o.USER_BACKUP_ROWS,
+    o.USER_BACKUP_OBJECT,
+    o.PREEMPT_STATUS,
+)
 
 
 class Mib:
@@ -50,15 +59,36 @@ class Mib:
             o.CONTROL_STATUS: lambda: c.control_status,
             o.PATTERN_STATUS: lambda: c.pattern or o.FREE,
             o.FLASH_STATUS: lambda: o.FLASH_LOCAL_MANUAL if c.in_flash else o.NOT_IN_FLASH,
-            o.ALARMS_2: lambda: o.ALARM_STOP_TIME * c.time_stopped,
-            o.SHORT_ALARMS: lambda: o.ALARM_PREEMPT if c.preempted else 0,
+            o.ALARMS_2: self._read_alarms_2,
+            o.SHORT_ALARMS: self._read_short_alarms,
+            o.PREEMPT_STATUS: lambda: 1 if c.preemption_served else 0,
         }
+        if c.program.setup.version < 3:
+            for oid in list(self.readers):
+                if oid in _FROM_VERSION_3 or oid[:-1] in _FROM_VERSION_3:
+                    del self.readers[oid]
 
     def write(self, oid: Oid, mask: int) -> None:
         control, group = in_group(oid, 1), oid[-1]
         kept = {p for p in self._control(control) if group_of(self._numbers[p]) != group}
         given = {p for p, number in self._numbers.items() if number in phases_in(mask, group)}
-        self._controller.set_control(control, mask_of(kept | given))
+        self._controller.set_control(control, mask_of(kept | given), group)
+
+    def _read_alarms_2(self) -> int:
+        controller = self._controller
+        restarted, controller.power_restart = controller.power_restart, False
+        return _bits({o.ALARM_POWER_RESTART: restarted, o.ALARM_STOP_TIME: controller.time_stopped})
+
+    def _read_short_alarms(self) -> int:
+        controller = self._controller
+        passed_zero, controller.local_cycle_zero = controller.local_cycle_zero, False
+        return _bits(
+            {
+                o.ALARM_PREEMPT: bool(controller.preempted),
+                o.ALARM_LOCAL_CYCLE_ZERO: passed_zero,
+                o.ALARM_CRITICAL: controller.time_stopped,
+            }
+        )
 
     def _control(self, oid: Oid) -> frozenset[int]:
         return self._controller.controls[oid]
@@ -74,22 +104,62 @@ def _constant(value: Value) -> Reader:
     return lambda: value
 
 
+def _bits(conditions: dict[int, bool]) -> int:
+    return sum(bit for bit, holds in conditions.items() if holds)
+
+
 def _programmed(program: Program, count: int) -> dict[Oid, Value]:
     numbers, setup = program.numbers, program.setup
     owners = {number: phase for phase, number in sorted(numbers.items(), reverse=True)}
-    overlaps = [*setup.overlaps, *[((), 0)] * _LEAST_OVERLAPS][: max(4, len(setup.overlaps))]
-    values: dict[Oid, Value] = {o.MAX_PHASES: count, o.MAX_OVERLAPS: len(overlaps)}
+    values: dict[Oid, Value] = {
+        o.MAX_PHASES: count,
+        o.UNIT_RED_REVERT_TENTHS: setup.unit_red_revert,
+        **_user_backup(setup),
+        **_overlaps(program),
+    }
     for number in range(1, count + 1):
         row = _row(program, owners.get(number, 0))
         if number in setup.other_phases:
             row[o.OPTIONS] = o.ENABLED
         values |= {o.of_phase(column, number): value for column, value in row.items()}
-    for number, (phases, trail_s) in enumerate(overlaps, 1):
-        values[(*o.OVERLAP_PHASES, number)] = bytes(numbers[phase] for phase in phases)
-        values[(*o.OVERLAP_TRAIL_GREEN_S, number)] = trail_s
     for ring in (1, 2):
         order = program.orders[1][ring - 1] + program.orders[2][ring - 1]
         values[o.sequence(ring)] = bytes(numbers[p] for p in order if owners[numbers[p]] == p)
+    return values
+
+
+def _user_backup(setup: Setup) -> dict[Oid, Value]:
+    listed = list(setup.user_backup_objects)
+    listed += [o.NULL_OID] * (_LEAST_USER_BACKUP_ROWS - len(listed))
+    return {
+        o.USER_BACKUP_TIME_S: setup.user_backup_s,
+        o.USER_BACKUP_ROWS: len(listed),
+        **{(*o.USER_BACKUP_OBJECT, row): oid for row, oid in enumerate(listed, 1)},
+    }
+
+
+def _overlaps(program: Program) -> dict[Oid, Value]:
+    """A flashing arrow includes the oncoming through phase, and its left turn's is the modifier."""
+
+    def row(
+        kind: int, included: Iterable[int], modifiers: Iterable[int] = (), trail_s: int = 0
+    ) -> dict[Oid, Value]:
+        return {
+            o.OVERLAP_TYPE: kind,
+            o.OVERLAP_PHASES: bytes(program.numbers[phase] for phase in included),
+            o.OVERLAP_MODIFIERS: bytes(program.numbers[phase] for phase in modifiers),
+            o.OVERLAP_TRAIL_GREEN_S: trail_s,
+        }
+
+    rows = [row(o.OVERLAP_NORMAL, phases, (), trail) for phases, trail in program.setup.overlaps]
+    if program.setup.version >= 3:
+        for oncoming, left in program.arrows:
+            modifiers = [left] if left else []
+            rows.append(row(o.OVERLAP_FOUR_SECTION_YELLOW_ARROW, [oncoming], modifiers))
+    rows += [row(o.OVERLAP_NORMAL, ())] * (_LEAST_OVERLAPS - len(rows))
+    values: dict[Oid, Value] = {o.MAX_OVERLAPS: len(rows)}
+    for number, columns in enumerate(rows, 1):
+        values |= {(*column, number): value for column, value in columns.items()}
     return values
 
 
@@ -113,9 +183,10 @@ def _row(program: Program, phase: int) -> dict[Oid, Value]:
         o.MAX_GREEN_S: timing.max_green // TENTHS,
         o.YELLOW_TENTHS: timing.yellow,
         o.RED_CLEAR_TENTHS: timing.red_clear,
+        o.RED_REVERT_TENTHS: timing.red_revert,
         o.ADDED_INITIAL_TENTHS: ADDED_INITIAL * (phase in setup.max_initial_s),
         o.MAX_INITIAL_S: setup.max_initial_s.get(phase, 0),
-        o.OPTIONS: sum(bit for bit, given in options.items() if given),
+        o.OPTIONS: _bits(options),
         o.RING: RING_OF.get(phase, 1),
         o.CONCURRENCY: bytes(sorted(beside - {numbers.get(phase, 0)})),
         o.ADVANCE_WALK_TENTHS: setup.advance_walk_s.get(phase, 0) * TENTHS,

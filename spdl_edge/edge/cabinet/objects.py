@@ -41,6 +41,7 @@ PASSAGE_TENTHS: Oid = (*ASC, 1, 2, 1, 5)
 MAX_GREEN_S: Oid = (*ASC, 1, 2, 1, 6)
 YELLOW_TENTHS: Oid = (*ASC, 1, 2, 1, 8)
 RED_CLEAR_TENTHS: Oid = (*ASC, 1, 2, 1, 9)
+RED_REVERT_TENTHS: Oid = (*ASC, 1, 2, 1, 10)
 ADDED_INITIAL_TENTHS: Oid = (*ASC, 1, 2, 1, 11)  # for each vehicle that came on red
 MAX_INITIAL_S: Oid = (*ASC, 1, 2, 1, 12)
 OPTIONS: Oid = (*ASC, 1, 2, 1, 21)
@@ -53,12 +54,26 @@ ADVANCE_WALK_TENTHS: Oid = (*ASC, 1, 2, 1, 30)
 DELAYED_WALK_TENTHS: Oid = (*ASC, 1, 2, 1, 31)
 
 MAX_OVERLAPS: Oid = (*ASC, 9, 1, 0)
+OVERLAP_TYPE: Oid = (*ASC, 9, 2, 1, 2)
+OVERLAP_OTHER, OVERLAP_NORMAL, OVERLAP_FOUR_SECTION_YELLOW_ARROW = 1, 2, 6
+OVERLAP_FLASHING_ARROWS = range(5, 9)  # yellow and then red, of three and of four sections
 OVERLAP_PHASES: Oid = (*ASC, 9, 2, 1, 3)
+OVERLAP_MODIFIERS: Oid = (*ASC, 9, 2, 1, 4)
 OVERLAP_TRAIL_GREEN_S: Oid = (*ASC, 9, 2, 1, 5)
 
 BACKUP_TIME_S: Oid = (*ASC, 3, 3, 0)
 # The standard place first, then where some firmware keeps it.
 BACKUP_TIME_PLACES = (BACKUP_TIME_S, (*ASC, 3, 3, 1), (*ASC, 3, 3))
+
+# From version 3. Unless this time is zero it replaces the one above, and only a SET of an object
+# that its table lists restarts the timer.
+USER_BACKUP_TIME_S: Oid = (*ASC, 3, 19, 0)
+LONGEST_USER_BACKUP_S = 16_777_216
+USER_BACKUP_ROWS: Oid = (*ASC, 3, 20, 0)
+USER_BACKUP_OBJECT: Oid = (*ASC, 3, 21, 1, 2)  # a column of OIDs, each with its instance
+NULL_OID: Oid = (0, 0)
+
+UNIT_RED_REVERT_TENTHS: Oid = (*ASC, 3, 4, 0)  # the least for every phase
 
 CONTROL_STATUS: Oid = (*ASC, 3, 5, 0)
 CONTROL_SYSTEM, CONTROL_BACKUP = 2, 4
@@ -68,14 +83,21 @@ CONTROL_REMOTE_ADVANCE, CONTROL_POLICE = 9, 10  # from version 3: somebody steps
 PATTERN_STATUS: Oid = (*ASC, 4, 10, 0)
 PATTERNS, FREE = range(1, 254), 254
 
+# Reading this clears Power Restart, which a central system would then miss. We never read it.
 ALARMS_2: Oid = (*ASC, 3, 7, 0)
-ALARM_STOP_TIME = 1 << 4
+ALARM_POWER_RESTART, ALARM_STOP_TIME = 1, 1 << 4
 
 FLASH_STATUS: Oid = (*ASC, 3, 6, 0)
 NOT_IN_FLASH, FLASH_LOCAL_MANUAL = 2, 4
 
+# Reading this clears Local Cycle Zero, which only a coordinated controller sets.
 SHORT_ALARMS: Oid = (*ASC, 3, 9, 0)
-ALARM_PREEMPT = 1
+ALARM_PREEMPT = 1  # an input is active, whether or not its preemption is being served
+ALARM_LOCAL_CYCLE_ZERO = 1 << 2
+ALARM_CRITICAL = 1 << 7  # the stop time input is active
+
+# From version 3: the number of the preemption being served, until it has exited, or else 0.
+PREEMPT_STATUS: Oid = (*ASC, 6, 4, 0)
 
 
 def of_phase(column: Oid, phase: int) -> Oid:
@@ -93,6 +115,11 @@ def group_of(number: int) -> int:
 
 def in_group(mask: Oid, group: int) -> Oid:
     return (*mask[:-1], group)
+
+
+def controls_of(groups: Iterable[int]) -> list[Oid]:
+    """Every control mask of these groups of phases."""
+    return [in_group(control, group) for group in groups for control in CONTROLS]
 
 
 def mask_of(phases: Iterable[int], group: int = 1) -> int:

@@ -5,8 +5,10 @@ from collections.abc import Collection, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
+from spdl_edge.edge.cabinet.objects import Oid
 from spdl_edge.errors import InputError
 from spdl_edge.site.lanes import covered, site_lanes
+from spdl_edge.site.movements import turns
 from spdl_edge.site.rings import RINGS, allowed_sequences, ring_orders
 from spdl_edge.site.schema import Site
 
@@ -29,6 +31,7 @@ class Timing(NamedTuple):
     ped_clear: int
     ped_recall: bool
     passage: int = 0
+    red_revert: int = 0
 
 
 class Setup(NamedTuple):
@@ -49,6 +52,19 @@ class Setup(NamedTuple):
     advance_walk_s: Mapping[int, int] = _NONE
     overlaps: tuple[tuple[tuple[int, ...], int], ...] = ()  # its phases, and its trailing green
     pattern: int | None = None
+    # These act.
+    unit_red_revert: int = 0  # tenths; a phase times the larger of this and its own
+    user_backup_s: int = 0  # unless it is 0, it replaces the backup time
+    user_backup_objects: tuple[Oid, ...] = ()  # only a SET of one of these restarts that timer
+    preempt_dwell_s: int = 0  # how long a preemption is still served once its input is off
+    version: int = 3  # of NTCIP 1202; version 2 lacks some objects
+
+
+class FlashingArrow(NamedTuple):
+    """A left turn's flashing yellow arrow."""
+
+    oncoming_phase: int
+    left_phase: int | None
 
 
 class Program(NamedTuple):
@@ -57,6 +73,7 @@ class Program(NamedTuple):
     numbers: dict[int, int]  # the cabinet's own, by phase
     detectors: dict[int, frozenset[int]]  # the phases that each channel calls
     setup: Setup
+    arrows: tuple[FlashingArrow, ...] = ()
 
 
 def program_of(site: Site, own_green_s: float | None = None, setup: Setup | None = None) -> Program:
@@ -77,8 +94,17 @@ def program_of(site: Site, own_green_s: float | None = None, setup: Setup | None
             )
             for detector in site.detectors
         },
-        setup or Setup(min_recall=_recalled(site, "min"), max_recall=_recalled(site, "max")),
+        setup or setup_of(site),
+        tuple(
+            FlashingArrow(turn.yields_to, site.arms[turn.arm].left_phase)
+            for turn in turns(site).values()
+            if turn.yields_to and site.arms[turn.arm].flashing_yellow_arrow
+        ),
     )
+
+
+def setup_of(site: Site) -> Setup:
+    return Setup(min_recall=_recalled(site, "min"), max_recall=_recalled(site, "max"))
 
 
 def _recalled(site: Site, kind: str) -> list[int]:
@@ -108,4 +134,5 @@ def _timing(site: Site, number: int, own_green_s: float | None) -> Timing:
         ped_clear=rounded_up("ped_clear_s", TENTHS),
         ped_recall=phase.ped_recall,
         passage=min(_OCTET, round(phase.passage_s * TENTHS)),
+        red_revert=rounded_up("red_revert_s", 1),
     )

@@ -6,17 +6,17 @@ from typing import Protocol
 
 from spdl_edge.edge.cabinet import objects as o
 from spdl_edge.edge.cabinet.client import (
-    Client,
     NoSuchObjectError,
     SnmpError,
     Value,
+    identifier,
     number,
     octets,
 )
 from spdl_edge.edge.cabinet.link import Link, groups_of
-from spdl_edge.edge.cabinet.status import NEEDED, OPTIONAL, detector_oids
+from spdl_edge.edge.cabinet.status import OPTIONAL, detector_oids, needed_oids
 from spdl_edge.site import Site
-from spdl_edge.site.programming import Overlap, PhaseSettings, Settings
+from spdl_edge.site.programming import Overlap, OverlapKind, PhaseSettings, Settings
 from spdl_edge.site.schema import Cabinet, Recall
 
 _TIMES = {  # the site file's key: the column, and its units in a second
@@ -37,29 +37,46 @@ class Source(Protocol):
     async def get(self, oids: Sequence[o.Oid]) -> dict[o.Oid, Value]: ...
 
 
+class TimedSource(Source, Protocol):
+    @property
+    def most_oids(self) -> int: ...
+
+    @property
+    def round_trip_s(self) -> float: ...
+
+
 async def read_settings(client: Source, cabinet: Cabinet) -> Settings:
     await client.get([o.GREENS])  # a cabinet that is not there is not asked three times
     numbers = range(1, min(_MOST_ROWS, await _optional(client, o.MAX_PHASES) or 8) + 1)
     options = await _column(client, o.OPTIONS, numbers)
     rings = await _column(client, o.RING, [n for n in numbers if options[n] & o.ENABLED])
-    phases = {n: await _phase(client, n, ring, options[n]) for n, ring in rings.items() if ring}
+    unit_revert = await _optional(client, o.UNIT_RED_REVERT_TENTHS)
+    phases = {
+        n: await _phase(client, n, ring, options[n], unit_revert)
+        for n, ring in rings.items()
+        if ring
+    }
     used = sorted({phase.ring for phase in phases.values()})
     oids = [o.sequence(ring, cabinet.sequence_number) for ring in used]
     found = await _get(client, oids)
     pattern = await _optional(client, o.PATTERN_STATUS)
+    user_backup_s = await _optional(client, o.USER_BACKUP_TIME_S, o.LONGEST_USER_BACKUP_S)
     return Settings(
         phases,
         tuple(octets(found, oid) for oid in oids),
-        await _backup_s(client, cabinet),
+        user_backup_s or await _backup_s(client, cabinet),
         await _overlaps(client),
         pattern if pattern in o.PATTERNS else None,
+        user_backup_objects=await _user_backup_objects(client) if user_backup_s else None,
+        version_3=user_backup_s is not None,
     )
 
 
-async def measure_link(client: Client, site: Site) -> Link:
+async def measure_link(client: TimedSource, site: Site) -> Link:
     """Time requests as full as those that will poll it."""
     lacking = {oid for oid in OPTIONAL if await _optional(client, oid) is None}
-    oids = [*NEEDED, *(oid for oid in OPTIONAL if oid not in lacking), *detector_oids(site)]
+    optional = [oid for oid in OPTIONAL if oid not in lacking]
+    oids = [*needed_oids(site), *optional, *detector_oids(site)]
     await _get(client, oids)
     times_s = []
     for _ in range(_PROBES):
@@ -68,7 +85,9 @@ async def measure_link(client: Client, site: Site) -> Link:
     return Link(median(times_s), client.most_oids, len(groups_of(site)), frozenset(lacking))
 
 
-async def _phase(client: Source, phase: int, ring: int, options: int) -> PhaseSettings:
+async def _phase(
+    client: Source, phase: int, ring: int, options: int, unit_revert: int | None
+) -> PhaseSettings:
     row = await _get(client, [o.of_phase(column, phase) for column in _COLUMNS])
 
     async def extra(column: o.Oid) -> int:
@@ -82,6 +101,8 @@ async def _phase(client: Source, phase: int, ring: int, options: int) -> PhaseSe
     offset = 0
     if times_s["walk_s"]:
         offset = -await extra(o.ADVANCE_WALK_TENTHS) or await extra(o.DELAYED_WALK_TENTHS)
+    own_revert = await _optional(client, o.of_phase(o.RED_REVERT_TENTHS, phase))
+    reverts_s = [tenths / 10 for tenths in (unit_revert, own_revert) if tenths is not None]
     return PhaseSettings(
         times_s,
         ring,
@@ -92,6 +113,7 @@ async def _phase(client: Source, phase: int, ring: int, options: int) -> PhaseSe
         bool(options & o.REST_IN_WALK and times_s["walk_s"]),
         await extra(o.ADDED_INITIAL_TENTHS) and await extra(o.MAX_INITIAL_S),
         offset / 10,
+        max(reverts_s, default=None),
     )
 
 
@@ -100,7 +122,27 @@ async def _overlaps(client: Source) -> tuple[Overlap, ...]:
     found = await _get(client, [(*o.OVERLAP_PHASES, n) for n in numbers])
     used = {n: phases for n in numbers if (phases := octets(found, (*o.OVERLAP_PHASES, n)))}
     trails_s = await _column(client, o.OVERLAP_TRAIL_GREEN_S, list(used))
-    return tuple(Overlap(n, phases, trails_s[n]) for n, phases in used.items())
+    overlaps = []
+    for n, phases in used.items():
+        kind = _overlap_kind(await _optional(client, (*o.OVERLAP_TYPE, n)))
+        modifiers: tuple[int, ...] = ()
+        if kind == "flashing arrow":
+            oid = (*o.OVERLAP_MODIFIERS, n)
+            modifiers = octets(await _get(client, [oid]), oid)
+        overlaps.append(Overlap(n, phases, trails_s[n], kind, modifiers))
+    return tuple(overlaps)
+
+
+def _overlap_kind(overlap_type: int | None) -> OverlapKind:
+    if overlap_type in o.OVERLAP_FLASHING_ARROWS:
+        return "flashing arrow"
+    return "vendor's own" if overlap_type == o.OVERLAP_OTHER else "plain"
+
+
+async def _user_backup_objects(client: Source) -> frozenset[o.Oid]:
+    rows = min(_MOST_ROWS, await _optional(client, o.USER_BACKUP_ROWS) or 0)
+    found = await _get(client, [(*o.USER_BACKUP_OBJECT, row) for row in range(1, rows + 1)])
+    return frozenset(identifier(found, oid) for oid in found) - {o.NULL_OID}
 
 
 async def _backup_s(client: Source, cabinet: Cabinet) -> int:
@@ -118,9 +160,9 @@ async def _column(client: Source, column: o.Oid, rows: Sequence[int]) -> dict[in
     return {row: number(found, (*column, row)) for row in rows}
 
 
-async def _optional(client: Source, oid: o.Oid) -> int | None:
+async def _optional(client: Source, oid: o.Oid, most: int = 65_535) -> int | None:
     try:
-        return number(await _get(client, [oid]), oid)
+        return number(await _get(client, [oid]), oid, most)
     except NoSuchObjectError:
         return None
 

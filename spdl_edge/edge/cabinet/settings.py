@@ -6,7 +6,9 @@ from itertools import combinations
 from msgspec.structs import replace
 
 from spdl_edge.control.signal.cabinet import LATE_S
-from spdl_edge.edge.cabinet.link import Link
+from spdl_edge.edge.cabinet import objects
+from spdl_edge.edge.cabinet.arrows import arrow_objections
+from spdl_edge.edge.cabinet.link import Link, groups_of
 from spdl_edge.edge.cabinet.masks import shortest_resting_clear_s
 from spdl_edge.errors import InputError
 from spdl_edge.site import Phase, Site, rings
@@ -34,7 +36,7 @@ def programmed_sequences(site: Site, settings: Settings) -> tuple[Sequence, ...]
 
 
 def fitted(site: Site, settings: Settings, link: Link) -> Site:
-    """The site as this cabinet can run it: with its sequence, its recalls and its added initial.
+    """The site as this cabinet can run it: its sequence, recalls, added initial and red revert.
 
     Under barrier timing, sequences that the file lists stand.
     """
@@ -53,7 +55,7 @@ def allowances(written: Site, site: Site) -> list[str]:
     return [
         f"phases.{number}.{key} = {getattr(phase, key)}"
         for number, phase in site.phases.items()
-        for key in ("min_green_s", "recall", "ped_recall")
+        for key in ("min_green_s", "recall", "ped_recall", "red_revert_s")
         if getattr(phase, key) != getattr(written.phases[number], key)
     ]
 
@@ -66,6 +68,7 @@ def _allowing_for(phase: Phase, theirs: PhaseSettings | None) -> Phase:
         min_green_s=max(phase.min_green_s, min(phase.max_green_s, theirs.max_initial_s)),
         recall=max(phase.recall, theirs.recall, key=_RECALLS.index),
         ped_recall=phase.ped_recall or (theirs.ped_recall and phase.crossing_s > 0),
+        red_revert_s=max(phase.red_revert_s, theirs.red_revert_s or 0.0),
     )
 
 
@@ -95,12 +98,16 @@ def own_objections(site: Site, sim_time: bool) -> Iterator[str]:
 def objections(site: Site, settings: Settings, link: Link) -> Iterator[str]:
     """Reasons why this cabinet cannot carry out this site's plans."""
     yield from link.objections(site)
-    yield from _backup_objections(site, settings.backup_s, link)
+    yield from _backup_objections(site, settings, link)
     if settings.pattern:
         yield f"the cabinet is coordinated, by pattern {settings.pattern}; run it free"
-    for number, phases, trail_s in settings.overlaps:
-        if trail_s and settings.phases.keys() & phases:
-            yield f"overlap {number}: its trailing green holds the next phase back by {trail_s} s"
+    for overlap in settings.overlaps:
+        if overlap.trail_green_s and settings.phases.keys() & overlap.phases:
+            yield (
+                f"overlap {overlap.number}: its trailing green holds the next phase back by "
+                f"{overlap.trail_green_s} s"
+            )
+    yield from arrow_objections(site, settings)
     for number in sorted(settings.phases.keys() - set(map(site.cabinet_phase, site.phases))):
         yield f"the cabinet uses its phase {number}, and the site file lacks it"
     for phase in site.phases:
@@ -116,17 +123,26 @@ def objections(site: Site, settings: Settings, link: Link) -> Iterator[str]:
         yield from str(error).splitlines()
 
 
-def _backup_objections(site: Site, backup_s: int, link: Link) -> Iterator[str]:
+def _backup_objections(site: Site, settings: Settings, link: Link) -> Iterator[str]:
     assert site.cabinet
+    backup_s, listed = settings.backup_s, settings.user_backup_objects
+    name = "backup time" if listed is None else "user-defined backup time"
     if not backup_s:
         yield "the cabinet's backup timer is off, so a dead daemon would leave a hold standing"
     elif backup_s > site.cabinet.max_backup_s:
         yield (
-            f"the cabinet's backup time is {backup_s} s, and a dead daemon would freeze the signal "
+            f"the cabinet's {name} is {backup_s} s, and a dead daemon would freeze the signal "
             f"for that long; shorten it to cabinet.max_backup_s, {site.cabinet.max_backup_s:g} s"
         )
     elif backup_s < 2 * link.stage_s:
-        yield f"the cabinet's backup time of {backup_s} s could run out between two requests"
+        yield f"the cabinet's {name} of {backup_s} s could run out between two requests"
+    if listed is not None:
+        unlisted = [oid for oid in objects.controls_of(groups_of(site)) if oid not in listed]
+        if unlisted:
+            yield (
+                "the cabinet's user-defined backup timer is not restarted by our commands; set "
+                f"its time to 0, or add to its table {', '.join(map(objects.dotted, unlisted))}"
+            )
 
 
 def _phase_objections(site: Site, phase: int, theirs: PhaseSettings, link: Link) -> Iterator[str]:

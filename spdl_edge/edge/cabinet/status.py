@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from spdl_edge.control.events import CabinetFault, CabinetReport
+from spdl_edge.control.events import CabinetFault, CabinetReport, PedestrianReading
 from spdl_edge.edge.cabinet import objects as o
 from spdl_edge.edge.cabinet.client import Value, number
 from spdl_edge.edge.cabinet.link import POLL_S, Link, groups_of
@@ -20,17 +20,33 @@ _PERIODS_S = {
     o.WALKS: 0.7,
     o.PED_CLEARS: 0.7,
     o.SHORT_ALARMS: 1.0,
+    o.PREEMPT_STATUS: 1.0,
     o.PED_CALLS: 1.5,
     o.VEHICLE_CALLS: 2.0,
     o.FLASH_STATUS: 2.0,
-    o.ALARMS_2: 3.0,
     o.CONTROL_STATUS: 4.0,
     o.PATTERN_STATUS: 4.0,
 }
-OPTIONAL = o.ALARMS_2, o.PATTERN_STATUS
-_UNIT = o.SHORT_ALARMS, o.FLASH_STATUS, o.CONTROL_STATUS
+# On plan the greens matter most. The others confirm what we expect, or what an alarm says first.
+_ON_PLAN_PERIODS_S = _PERIODS_S | {
+    o.GREENS: 0.3,
+    o.WALKS: 1.0,
+    o.PED_CLEARS: 2.0,
+    o.PREEMPT_STATUS: 3.0,
+}
+_OLDEST_GREENS_S = 0.45  # then they come first, or a slow cabinet would be taken for a silent one
+OPTIONAL = o.PREEMPT_STATUS, o.PATTERN_STATUS
+_UNIT = o.FLASH_STATUS, o.CONTROL_STATUS
 _BY_PHASE = o.GREENS, o.YELLOWS, o.WALKS, o.PED_CLEARS, o.PED_CALLS, o.VEHICLE_CALLS
-NEEDED = *_BY_PHASE, *_UNIT
+
+
+def needed_oids(site: Site) -> list[Oid]:
+    return [*_BY_PHASE, *_unit_oids(site)]
+
+
+def _unit_oids(site: Site) -> list[Oid]:
+    """Reading the alarms clears one of them, and a shadow must leave the cabinet as it is."""
+    return [o.SHORT_ALARMS, *_UNIT] if site.controls_cabinet else list(_UNIT)
 
 
 def detector_oids(site: Site) -> list[Oid]:
@@ -47,13 +63,16 @@ class Poller:
         self._greens, self._yellows = self._each(o.GREENS), self._each(o.YELLOWS)
         self._walks = self._each(o.WALKS) + self._each(o.PED_CLEARS)
         crosswalks = any(phase.crossing_s for phase in site.phases.values())
-        self._others = [
-            *self._detectors,
-            *(oid for oid in (*_UNIT, *OPTIONAL) if oid not in link.lacking),
-            *self._each(o.PED_CALLS) * crosswalks,
-            *self._each(o.VEHICLE_CALLS) * site.rolling,
-        ]
-        self._walks *= crosswalks
+        self._unit = _unit_oids(site)
+        optional = [oid for oid in OPTIONAL if oid not in link.lacking]
+        self._others = [*self._detectors, *self._unit, *optional]
+        if crosswalks:
+            self._others += self._each(o.PED_CALLS)
+        else:
+            self._walks = []
+        if site.rolling:
+            self._others += self._each(o.VEHICLE_CALLS)
+        self._preempt_input_t = -math.inf  # when one was last seen to be active
         self._values: dict[Oid, int] = {}
         self._read_t: dict[Oid, float] = {}
         self._lamps: CabinetReport | None = None
@@ -64,19 +83,23 @@ class Poller:
 
     def wanted(self, t: float, on_plan: bool) -> list[Oid]:
         """Greens come before yellows: a phase that changes between them is never in neither."""
-        walks = [] if on_plan else self._walks
-        lamps = self._greens + self._yellows
-        self._with_greens = lamps + walks[: len(self._greens)]
-        if len(everything := self._others + lamps + walks) <= self._link.most_oids:
+        lamps, walks, others = self._greens + self._yellows, self._walks, self._others
+        if self._coordinated:  # a central system may be waiting to read Local Cycle Zero
+            others = [oid for oid in others if oid != o.SHORT_ALARMS]
+        self._with_greens = lamps if on_plan else lamps + walks[: len(self._greens)]
+        periods_s = _ON_PLAN_PERIODS_S if on_plan else _PERIODS_S
+        if len(everything := others + lamps + walks) <= self._link.most_oids:
             return everything
         if self._changed:
             return self._with_greens
 
         def overdue(oid: Oid) -> float:
-            period_s = _PERIODS_S.get(oid) or _PERIODS_S[in_group(oid, 1)]
-            return abs(t - self._read_t.get(oid, -math.inf)) / period_s
+            age_s = abs(t - self._read_t.get(oid, -math.inf))
+            if oid == self._greens[0] and age_s > _OLDEST_GREENS_S:
+                return math.inf
+            return age_s / (periods_s.get(oid) or periods_s[in_group(oid, 1)])
 
-        first, *rest = sorted([self._greens[0], *self._others, *walks], key=overdue, reverse=True)
+        first, *rest = sorted([self._greens[0], *others, *walks], key=overdue, reverse=True)
         chosen = [first, *rest][: self._link.most_oids]
         if self._greens[0] not in chosen:
             return chosen
@@ -99,13 +122,17 @@ class Poller:
         self._read_t |= dict.fromkeys(values, t)
         self.due_t = sent_t + POLL_S * (len(values) > len(self._others))
         self.note_ours(self._ours)
+        if self._coordinated:
+            self._values[o.SHORT_ALARMS] = 0  # it is no longer read
+        elif o.SHORT_ALARMS in values and self._values[o.SHORT_ALARMS] & o.ALARM_PREEMPT:
+            self._preempt_input_t = t
         if self._greens[0] in values:
             whole = all(oid in values for oid in self._with_greens)
             self._changed = greens != self._bits_of(o.GREENS) and not whole
             if not self._changed:
                 green, yellow = self._phases(o.GREENS, o.YELLOWS), self._phases(o.YELLOWS)
                 self._lamps = CabinetReport(t, green, yellow, span_s=max(0.0, t - sent_t))
-        if self._lamps is None or self._changed or any(x not in self._values for x in _UNIT):
+        if self._lamps is None or self._changed or any(x not in self._values for x in self._unit):
             return None
         lit = self._lamps.green
         on = (n for oid in self._detectors for n in o.phases_in(self._values.get(oid, 0), oid[-1]))
@@ -118,7 +145,33 @@ class Poller:
             fault=self._fault(),
             calls=self._phases(o.VEHICLE_CALLS, o.GREENS),
             detectors=tuple(sorted(on)) if self._detectors else None,
+            pedestrian=self._pedestrian_reading(values, sent_t, t),
         )
+
+    @property
+    def _coordinated(self) -> bool:
+        return self._values.get(o.PATTERN_STATUS) in o.PATTERNS
+
+    def _pedestrian_reading(
+        self, values: Mapping[Oid, Value], sent_t: float, t: float
+    ) -> PedestrianReading | None:
+        """What this one request says of the pedestrian signals, to hold against our plan."""
+        if not self._site.controls_cabinet:
+            return None
+
+        def lit(mask: Oid) -> dict[int, bool]:
+            showing = self._phases(mask)
+            return {
+                phase: phase in showing
+                for phase, limits in self._site.phases.items()
+                if limits.crossing_s
+                and in_group(mask, o.group_of(self._site.cabinet_phase(phase))) in values
+            }
+
+        walk, ped_clear = lit(o.WALKS), lit(o.PED_CLEARS)
+        if not (walk or ped_clear):
+            return None
+        return PedestrianReading(t, max(0.0, t - sent_t), walk, ped_clear)
 
     def _each(self, mask: Oid) -> list[Oid]:
         return [in_group(mask, group) for group in self._groups]
@@ -135,11 +188,19 @@ class Poller:
         values = self._values
         if values[o.FLASH_STATUS] != o.NOT_IN_FLASH:
             return "flash"
-        if values[o.SHORT_ALARMS] & o.ALARM_PREEMPT:
+        if self._preempted():
             return "preemption"
         if values[o.CONTROL_STATUS] in (o.CONTROL_POLICE, o.CONTROL_REMOTE_ADVANCE):
             return "manual"
-        if values.get(o.ALARMS_2, 0) & o.ALARM_STOP_TIME:
+        if values.get(o.SHORT_ALARMS, 0) & o.ALARM_CRITICAL:
             return "stop_time"
-        coordinated = values.get(o.PATTERN_STATUS) in o.PATTERNS and self._site.controls_cabinet
-        return "coordination" if coordinated else None
+        return "coordination" if self._coordinated and self._site.controls_cabinet else None
+
+    def _preempted(self) -> bool:
+        """From when an input is active until its preemption is known to have exited."""
+        if self._values.get(o.SHORT_ALARMS, 0) & o.ALARM_PREEMPT:
+            return True
+        if o.PREEMPT_STATUS not in self._values:
+            return False
+        stale = self._read_t[o.PREEMPT_STATUS] < self._preempt_input_t
+        return stale or self._values[o.PREEMPT_STATUS] != 0

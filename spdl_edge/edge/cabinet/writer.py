@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from spdl_edge.edge.cabinet.link import Link
 from spdl_edge.edge.cabinet.masks import CLEARED, OIDS, Masks
-from spdl_edge.edge.cabinet.objects import OMIT, Oid, in_group
+from spdl_edge.edge.cabinet.objects import FORCE_OFF, OMIT, Oid, in_group
 
 LONGEST_REFRESH_S = 2.0
 
@@ -42,7 +42,8 @@ class Writer:
         if oids and self._omit_first(masks):
             oids.sort(key=lambda oid: in_group(oid, 1) != OMIT)
         if not oids and masks != CLEARED and quiet_s >= self._refresh_s:
-            oids = list(self._standing)[:1]
+            # The cabinet clears a force-off as the green ends, and a repeat would set it again.
+            oids = [oid for oid in self._standing if in_group(oid, 1) != FORCE_OFF][:1]
         return {oid: values[oid] for oid in oids[: self._most_oids]}
 
     def wrote(self, values: Mapping[Oid, int], sent_t: float, taken: bool) -> None:

@@ -80,13 +80,20 @@ async def test_a_walk_shows_the_program_in_ntcip_units(snmp, tool, version):
         ".1.2.1.23.4": "07 08",
         ".1.4.1.4.1": "33",
         ".1.4.1.2.1": "222",
+        ".1.2.1.10.4": "20",
         ".3.3.0": "9",
+        ".3.4.0": "0",
+        ".3.19.0": "0",
+        ".3.20.0": "2",
+        ".3.21.1.2.1": ".0.0",
+        ".6.4.0": "0",
+        ".9.2.1.2.1": "2",
         ".3.6.0": "2",
         ".7.3.1.3.1.1": "01 02 03 04",
         ".7.3.1.3.1.2": "06 05 08 07",
     }
     assert {suffix: found[suffix] for suffix in expected} == expected
-    assert (len(found), emulator.sets) == (280, 0)
+    assert (len(found), emulator.sets) == (310, 0)
 
 
 @both_versions

@@ -28,6 +28,8 @@ class Instruments(AbstractMibInstrumController):
         if oid not in self._mib.readers:
             return rfc1905.noSuchObject
         value = self._mib.readers[oid]()
+        if isinstance(value, tuple):
+            return rfc1902.ObjectIdentifier(value)
         return rfc1902.Integer(value) if isinstance(value, int) else rfc1902.OctetString(value)
 
 

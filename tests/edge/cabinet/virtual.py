@@ -66,15 +66,19 @@ class Wire:
         return {oid: self.mib.readers[oid]() for oid in oids}
 
 
+def read_from(emulator, site, link=SLOW):
+    """Its settings, and the link as measured."""
+    wire = Wire(emulator.mib, **link)
+    return asyncio.run(read_settings(wire, site.cabinet)), asyncio.run(measure_link(wire, site))
+
+
 class Virtual:
     """`refusals` are the reasons against control. `programmed` is the cabinet's own site."""
 
     def __init__(self, site, link=SLOW, *, programmed=None, solves=True, seed=101, **options):
         emulator = Emulator(programmed or site, **options)
         self.cabinet, self.mib, self.written = emulator.controller, emulator.mib, site
-        wire = Wire(emulator.mib, **link)
-        self.settings = asyncio.run(read_settings(wire, site.cabinet))
-        self.link = asyncio.run(measure_link(wire, site))
+        self.settings, self.link = read_from(emulator, site, link)
         self.refusals = [
             *settings.own_objections(site, False),
             *settings.objections(site, self.settings, self.link),

@@ -1,0 +1,61 @@
+"""Whether the site file and the cabinet agree on which left turns have flashing arrows.
+
+It matters twice over. A turn that the file calls protected would be published as red while its
+arrow flashes. And a turn that the file wrongly gives an arrow would not be kept from yellow traps.
+"""
+
+from collections.abc import Iterator
+
+from spdl_edge.site import Site
+from spdl_edge.site.movements import oncoming_phase, turns
+from spdl_edge.site.programming import Overlap, Settings
+
+
+def arrow_objections(site: Site, settings: Settings) -> Iterator[str]:
+    with_arrow = {
+        turn.arm
+        for turn in turns(site).values()
+        if turn.yields_to and site.arms[turn.arm].flashing_yellow_arrow
+    }
+    found = set()
+    for overlap in settings.overlaps:
+        oncoming = settings.phases.keys() & set(overlap.phases) - set(overlap.modifiers)
+        if overlap.kind != "flashing arrow" or not oncoming:
+            continue
+        name = _arm_of(site, settings, overlap)
+        if name is None:
+            yield f"overlap {overlap.number}: it is a flashing arrow for no left turn of the site"
+            continue
+        found.add(name)
+        if oncoming != {_cabinets_oncoming_phase(site, name)}:
+            yield (
+                f"arms.{name}: by overlap {overlap.number} its left turn yields to the cabinet's "
+                f"phases {sorted(oncoming)}, which is not its oncoming through phase"
+            )
+        elif name not in with_arrow:
+            yield (
+                f"arms.{name}: overlap {overlap.number} gives its left turn a flashing arrow; "
+                "let `left` yield, and set flashing_yellow_arrow"
+            )
+    # An older controller, or an overlap of the vendor's own type, may flash an arrow unreported.
+    unreported = any(overlap.kind == "vendor's own" for overlap in settings.overlaps)
+    if settings.version_3 and not unreported:
+        for name in sorted(with_arrow - found):
+            yield f"arms.{name}.flashing_yellow_arrow: no overlap of the cabinet flashes one for it"
+
+
+def _arm_of(site: Site, settings: Settings, arrow: Overlap) -> str | None:
+    """By the turn's protected phase or, if it has none, by the phase that it yields to."""
+    protected = settings.phases.keys() & arrow.modifiers
+    for name, arm in site.arms.items():
+        if protected:
+            if arm.left_phase and site.cabinet_phase(arm.left_phase) in protected:
+                return name
+        elif _cabinets_oncoming_phase(site, name) in arrow.phases:
+            return name
+    return None
+
+
+def _cabinets_oncoming_phase(site: Site, name: str) -> int | None:
+    phase = oncoming_phase(site, site.arms[name])
+    return site.cabinet_phase(phase) if phase else None

@@ -9,7 +9,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.site }}: the daemon does not answer"
-          action: Read the service's log. In control mode the daemon does not start until the cabinet answers.
+          action: Read the service's log. In control mode the daemon does not start if the cabinet fails its checks.
 
       - alert: SpdlRestarting
         expr: changes(process_start_time_seconds{job="spdl-edge"}[15m]) >= 3
@@ -77,7 +77,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.site }}: the cabinet departs from the plan"
-          action: Check that the cabinet runs free, with no recalls, and has the site file's sequence. Restart the daemon after reprogramming it.
+          action: Check that the cabinet runs free, and that the timing plan in use is the one that it reports.
 
       - alert: SpdlCabinetSilent
         # The second half is for earlier releases, whose shadows did not always say so.
@@ -90,6 +90,14 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: the cabinet does not answer, or takes no command"
           action: Check the cabinet's power and network, and the SNMP community.
+
+      - alert: SpdlCabinetRefused
+        expr: spdl_interrupted{reason="cabinet_refused"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: the cabinet's settings rule out control"
+          action: Read `cause` in the `cabinet_refused` log lines, and correct the controller or the site file. The daemon takes control again by itself.
 
       - alert: SpdlCabinetOverridden
         expr: spdl_interrupted{reason=~"cabinet_flash|cabinet_manual"} == 1

@@ -35,6 +35,7 @@ LATE, FAILED = 'spdl_fallbacks_total{reason="late"}', 'spdl_fallbacks_total{reas
 OFF_PLAN = 'spdl_interrupted{reason="cabinet_off_plan"}'
 SILENT = 'spdl_interrupted{reason="cabinet_silent"}'
 FLASH = 'spdl_interrupted{reason="cabinet_flash"}'
+REFUSED_CONTROL = 'spdl_interrupted{reason="cabinet_refused"}'
 PREEMPTED = 'spdl_interrupted{reason="preemption"}'
 NO_ANSWER = 'spdl_cabinet_errors_total{reason="no_answer"}'
 STALE = 'spdl_messages_rejected_total{reason="stale"}'
@@ -98,6 +99,7 @@ SITUATIONS = {
     "a shadowed cabinet is silent": ({NO_ANSWER: CLIMBS}, "CabinetSilent"),
     "some polls are lost": ({NO_ANSWER: CLIMBS, "spdl_cabinet_answering": ONE}, ""),
     "the cabinet flashes": ({FLASH: RISES}, "CabinetOverridden"),
+    "the cabinet fails its checks": ({REFUSED_CONTROL: RISES}, "CabinetRefused"),
     "a preemption": ({PREEMPTED: "0x19 1x7 0x52"}, ""),
     "a tenth of the inputs are stale": ({STALE: "0+150x80"}, "MessagesDropped"),
     "all of a few inputs are stale": ({STALE: CLIMBS, TAKEN: ZERO}, "MessagesDropped"),

@@ -37,7 +37,19 @@ def spdl_edge(*args):
     return done.stdout
 
 
-def followed(bench):
+def undisturbed(watch):
+    """The result of the first watch that the machine does not spoil, of three at most.
+
+    A watch gives None only if the machine stalled before anything else went wrong. It then counts
+    for nothing, and another must pass in full.
+    """
+    for _ in range(3):
+        if (result := watch()) is not None:
+            return result
+    pytest.fail("the machine stalled in each of three watches")
+
+
+def followed(bench, since_t=0):
     """For each barrier that ran to its end under our control, the cabinet's worst error."""
     changes = bench.cabinet.emulator.changes
     shown = {}
@@ -58,7 +70,8 @@ def followed(bench):
         )
         for barrier in barriers.values()
         # A barrier that we joined, or that a stall of the machine moved, was not timed ahead.
-        if barrier["phases"] and barrier["t"] < barrier["start_t"] < barrier["end_t"] < time.time()
+        if barrier["phases"]
+        and since_t <= barrier["t"] < barrier["start_t"] < barrier["end_t"] < time.time()
     ]
 
 
@@ -70,12 +83,27 @@ def test_five_barriers_follow_the_plan_and_a_killed_daemon_is_outlived(bench):
     cabinet.push_button(4)
     eventually(lambda: 4 in cabinet.walks)
     eventually(lambda: any(s.get("walk") == [4] for s in bench.ear.bodies("out/signal")))
-    eventually(lambda: len(followed(bench)) >= 5)
-    errors_s = followed(bench)
+    since_t = 0
+
+    def causes():
+        barriers = bench.ear.bodies("out/phase")
+        return [b["interrupted"] for b in barriers if b["t"] >= since_t and b.get("interrupted")]
+
+    def five_barriers():
+        nonlocal since_t
+        eventually(lambda: causes() or len(followed(bench, since_t)) >= 5)
+        errors_s, found = followed(bench, since_t), causes()
+        if found[:1] == ["stall"]:
+            stalled_t = time.time()
+            eventually(lambda: followed(bench, stalled_t))
+            since_t = time.time()
+            return None
+        assert found == []
+        return errors_s
+
+    errors_s = undisturbed(five_barriers)
     print(f"worst of {len(errors_s)} barriers: {max(errors_s):.3f} s")
     assert max(errors_s) <= 0.3
-    causes = [barrier.get("interrupted") for barrier in bench.ear.bodies("out/phase")]
-    assert set(causes) == {None} or "stall" in causes  # only the machine may cost us the plan
     assert running.metric("spdl_pedestrian_wait_seconds_count") == 1
     assert running.metric("spdl_cabinet_answering") == 1
     assert running.metric("spdl_cabinet_sets_total") >= 15
@@ -188,28 +216,35 @@ def test_all_that_combine_stay_on_plan_at_125_ms_a_request(bench, timing):
     running = bench.start()
     [read] = running.logs("cabinet_read")
     assert read["oids_a_request"] == 1 and 0.125 <= read["round_trip_s"] < read["lead_s"]
-    joined_t, rng = bench.until_state(None)["t"], random.Random(101)
-    while time.time() < joined_t + 60 * MINUTES or not any(
-        change.yellows and change.unix_s > joined_t for change in bench.cabinet.emulator.changes
-    ):
-        for channel, phases in cabinet.program.detectors.items():
-            waits = channel in cabinet.detectors_on and not phases & cabinet.greens
-            cabinet.detect(channel, waits or rng.random() < 1 / 12)
-        if rng.random() < 1 / 40:
-            cabinet.push_button(rng.choice([2, 4, 6, 8]))
-        time.sleep(1)
-    time.sleep(2)
-    signals = [signal for signal in bench.ear.bodies("out/signal") if signal["t"] >= joined_t]
+    rng = random.Random(101)
+
+    def watch():
+        joined_t = bench.until_state(None)["t"]
+        while time.time() < joined_t + 60 * MINUTES or not any(
+            change.yellows and change.unix_s > joined_t for change in bench.cabinet.emulator.changes
+        ):
+            for channel, phases in cabinet.program.detectors.items():
+                waits = channel in cabinet.detectors_on and not phases & cabinet.greens
+                cabinet.detect(channel, waits or rng.random() < 1 / 12)
+            if rng.random() < 1 / 40:
+                cabinet.push_button(rng.choice([2, 4, 6, 8]))
+            time.sleep(1)
+        time.sleep(2)
+        signals = [signal for signal in bench.ear.bodies("out/signal") if signal["t"] >= joined_t]
+        first = next((s for s in signals if s.get("behind") or "interrupted" in s), {})
+        stalled = first.get("behind") and any("interrupted" in s for s in signals)
+        return None if stalled and not MINUTES else signals
+
+    signals = undisturbed(watch)
+    joined_t = signals[0]["t"]
+    assert [(s["t"] - joined_t, s["interrupted"]) for s in signals if "interrupted" in s] == []
     errors_s = [
         min(abs(s["t"] - c.unix_s) for s in signals if set(s["green"]) == c.greens)
         for before, c in pairwise(bench.cabinet.emulator.changes)
         if joined_t + 1 < c.unix_s < signals[-1]["t"] - 1 and c.greens != before.greens
     ]
-    lost = running.metric("spdl_cabinet_errors_total")
-    print(f"{timing}: {len(errors_s)} changes, off by {max(errors_s):.2f} s; {lost:g} lost; {read}")
-    departures = [(s["t"] - joined_t, s["interrupted"]) for s in signals if "interrupted" in s]
-    if MINUTES or not (lost or any(signal.get("behind") for signal in signals)):  # a busy machine
-        assert departures == [] and max(errors_s) < 0.5
+    print(f"{timing}: {len(errors_s)} changes, off by {max(errors_s):.2f} s; {read}")
+    assert max(errors_s) < 0.5
     bench.audit()
 
 
@@ -243,11 +278,28 @@ def test_control_is_refused_with_every_reason(bench):
     assert bench.cabinet.emulator.sets == 0
 
 
-def test_control_waits_for_a_cabinet_that_does_not_answer_yet(bench):
-    cabinet = bench.wire(emulator={"backup_oid": objects.BACKUP_TIME_PLACES[1]})
+def test_it_starts_beside_a_silent_cabinet_and_checks_it_whenever_it_answers(bench):
+    cabinet = bench.wire(two_phase=True, emulator={"backup_oid": objects.BACKUP_TIME_PLACES[1]})
     cabinet.silence()
-    running = bench.start(wait=False)
-    eventually(lambda: running.logs("cabinet_unreachable"))
-    assert not bench.ear.heard
+    running = bench.start()  # it waits for `ready`
+    assert running.logs("cabinet_unreachable") and not running.logs("cabinet_read")
+    assert running.metric("spdl_cabinet_answering") == 0
+    bench.until_state("cabinet_silent")
+    for signal in bench.ear.bodies("out/signal"):
+        assert signal["interrupted"] == "cabinet_silent"
+        assert not signal["green"] and not signal["yellow"]
     cabinet.clear()
-    eventually(lambda: running.logs("ready"))
+    bench.until_state(None)
+    assert running.logs("cabinet_read")[0]["sequences"]
+
+    # It comes back from a silence with no backup timer, and with our hold standing.
+    eventually(lambda: cabinet.controls[objects.HOLD])
+    cabinet.backup_s = 0
+    cabinet.silence()
+    bench.until_state("cabinet_silent")
+    assert cabinet.under_remote
+    cabinet.clear()
+    bench.until_state("cabinet_refused")
+    assert not any(cabinet.controls.values())
+    assert "backup timer is off" in running.logs("cabinet_refused")[0]["cause"]
+    bench.audit()

@@ -1,39 +1,55 @@
-"""The audit of rolling timing's service: no call waits too long, and no green outstays one."""
+"""The audit of rolling timing's service: no call waits too long, and no green outstays one.
+
+The calls are those that the inputs show, and the site's recalls. What `out/signal` lists is added
+to them, so the controller's word can make a finding but cannot hide a call.
+"""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from spdl_edge.audit.junction import Junction
 from spdl_edge.audit.violations import LATE_S, STALL_S, Fault
+from spdl_edge.audit.waiting.call import Call
+from spdl_edge.audit.waiting.watch import Watch
 from spdl_edge.control.commands import Outlook, Signal
 from spdl_edge.site import Site
 from spdl_edge.site.coordination import Timetable
 
 _CABINET_NOTICE_S = 2.5  # what the slowest link that is accepted needs to end a green
+# A vehicle that a sensor notices may be slower to the line than we reckon. It counts against a
+# green only after this long, though its own wait runs from the first.
+_SETTLING_S = 3.0
+_PROMPT_WALK_S = 5.0
+
+
+class _Wait(NamedTuple):
+    since_t: float
+    lost_before_s: float  # `CallAudit._lost_s` at that time
 
 
 class CallAudit:
     def __init__(self, site: Site, junction: Junction) -> None:
-        self._junction = junction
-        self._site, self._timetable = site, Timetable(site)
+        self._site, self._junction, self._timetable = site, junction, Timetable(site)
         phases = site.phases
-        self._recalled = {n for n, p in phases.items() if p.recall != "none" or p.ped_recall}
-        # A green, and the oncoming ones that it may not end before.
-        self._tied = {n: [n, *junction.oncoming(n)] for n in phases}
+        self._recalled = [n for n, p in phases.items() if p.recall != "none" or p.ped_recall]
         self._opening_s = 1 + max(
             max(p.min_green_s, p.crossing_s) + p.clearance_s for p in phases.values()
         )
         self._notice_s = max(site.cabinet_lead_s, _CABINET_NOTICE_S * site.controls_cabinet)
+        self.watch = Watch(site, junction)
         self.outlook: Outlook | None = None  # as it stood before the signal being judged
         self.forget()
 
     def forget(self) -> None:
-        # By phase and whether for a walk: when the call was first seen, and `_lost_s` then.
-        self._calls: dict[tuple[int, bool], tuple[float, float]] = {}
+        self.watch.forget()
+        self._waits: dict[Call, _Wait] = {}
         self._lost_s = 0.0  # to preemptions, stalls and the opening red
         self._green_t: dict[int, float] = {}
         self._held_t: dict[int, float] = {}  # until when each green had a reason to last
         self._opening_t: float | None = None
+        self._ended_against: dict[int, list[Call]] = {}  # by phase, until a rival has its turn
+        self._walkable_t: dict[int, float] = {}  # since when nothing has stood in a push's way
 
     def faults(self, signal: Signal, last: Signal) -> Iterator[Fault]:
         """`last` showed until `signal`."""
@@ -45,14 +61,20 @@ class CallAudit:
         lost = bool(last.interrupted) or signal.behind or t - last.t > STALL_S
         if lost or t <= self._opening_t:
             self._lost_s += t - last.t
+        self._hold_greens(last, t, lost)
+        yield from self._long_greens(t)
+        yield from self._long_waits(t)
+        self._note_calls(signal, last)
+        self._note_greens(signal)
+        yield from self._returning_greens(signal, last)
+        yield from self._late_walks(signal, lost)
+
+    def _hold_greens(self, last: Signal, t: float, lost: bool) -> None:
         for phase in self._green_t:
             if lost or phase in last.walk or phase in last.ped_clear:
                 self._held_t[phase] = max(self._held_t[phase], t + self._notice_s * lost)
             held_t = max(self._promised_t(phase), self._timetable.no_maximum_until_t(phase, last.t))
             self._held_t[phase] = max(self._held_t[phase], min(t, held_t))
-        yield from self._long_greens(t)
-        yield from self._long_waits(t)
-        self._note(signal)
 
     def _promised_t(self, phase: int) -> float:
         """The end of what is promised of the green that shows, and not of a later one."""
@@ -69,39 +91,105 @@ class CallAudit:
         )
         return max(ends, default=-math.inf)
 
+    def _calls_against(self, phase: int) -> dict[Call, float]:
+        """Those that cannot be served while this phase is green, and from when each counts."""
+        return {
+            call: wait.since_t + (_SETTLING_S if call.sensor else 0.0)
+            for call, wait in self._waits.items()
+            if all(self._junction.conflict(phase, wanted) for wanted in call.phases)
+        }
+
     def _long_greens(self, t: float) -> Iterator[Fault]:
         for phase, green_t in self._green_t.items():
             most_s = self._site.phases[phase].max_green_s
-            if t - green_t <= most_s + LATE_S:
+            if t - green_t <= most_s + LATE_S or not (against := self._calls_against(phase)):
                 continue
-            against = (
-                (since_t, other)
-                for (other, _), (since_t, _) in self._calls.items()
-                if self._junction.conflict(phase, other)
-            )
-            since_t, other = min(against, default=(t, 0))
-            held_t = max(self._held_t.get(tied, -math.inf) for tied in self._tied[phase])
-            if t > max(since_t + most_s, held_t) + LATE_S:
-                shown = f"phase {phase} shows green for {t - max(green_t, since_t):.3f} s"
-                cause = f"{shown} against a call on phase {other}; the maximum is {most_s:g} s"
+            call = min(against, key=against.__getitem__)
+            tied = (phase, *self._junction.oncoming(phase))  # it may not end before those
+            held_t = max(self._held_t.get(each, -math.inf) for each in tied)
+            if t > max(against[call] + most_s, held_t) + LATE_S:
+                shown = f"phase {phase} shows green for {t - max(green_t, against[call]):.3f} s"
+                cause = f"{shown} against {call}; the maximum is {most_s:g} s"
                 yield ("max_green", phase, 0), cause
 
     def _long_waits(self, t: float) -> Iterator[Fault]:
         most_s = self._site.max_wait_s
-        for (phase, walk), (since_t, lost_s) in self._calls.items():
-            if (wait_s := t - since_t - (self._lost_s - lost_s)) > most_s + LATE_S:
-                call = f"a {'pedestrian ' * walk}call on phase {phase}"
+        for call, wait in self._waits.items():
+            wait_s = t - wait.since_t - (self._lost_s - wait.lost_before_s)
+            if wait_s > most_s + LATE_S:
                 cause = f"{call} has waited {wait_s:.1f} s; max_wait_s is {most_s:g}"
-                yield ("starved", phase, walk), cause
+                yield ("starved", call.phases[0], call.walk), cause
 
-    def _note(self, signal: Signal) -> None:
+    def _returning_greens(self, signal: Signal, last: Signal) -> Iterator[Fault]:
+        """A green that ends against a call must let a conflicting phase, or a walk, go first."""
+        for phase, calls in list(self._ended_against.items()):
+            still_waiting = [call for call in calls if call in self._waits]
+            rival_served = any(self._junction.conflict(phase, other) for other in signal.green)
+            walk_served = any(
+                phase in self._junction.protected_across(walk) for walk in signal.walk
+            )
+            if rival_served or walk_served or not still_waiting:
+                del self._ended_against[phase]
+            elif phase in signal.green:
+                del self._ended_against[phase]
+                if not (signal.interrupted or last.interrupted):
+                    ended = f"phase {phase} ended against {still_waiting[0]}"
+                    cause = f"{ended}, and is green again before any conflicting phase"
+                    yield ("green_returned", phase, 0), cause
+        for phase in set(last.green).intersection(signal.yellow):
+            decided_t = signal.t - self._notice_s
+            calls = [call for call, t in self._calls_against(phase).items() if t <= decided_t]
+            if calls:
+                self._ended_against[phase] = calls
+
+    def _late_walks(self, signal: Signal, lost: bool) -> Iterator[Fault]:
+        """A push on a green for which nobody else is waiting has no reason to wait."""
+        pushed = [c.phases[0] for c in self._waits if c.walk and c.phases[0] in signal.green]
+        if lost or signal.interrupted or len(pushed) < len(self._waits):
+            pushed = []
+        self._walkable_t = {
+            phase: self._walkable_t.get(phase, signal.t)
+            for phase in pushed
+            if self._could_walk(phase, signal)
+        }
+        for phase, since_t in self._walkable_t.items():
+            if (wait_s := signal.t - since_t) > _PROMPT_WALK_S + self._notice_s:
+                rests = f"phase {phase} rests in green with nobody else waiting"
+                cause = f"{rests}, and a push has had no walk for {wait_s:.1f} s"
+                yield ("late_walk", phase, 0), cause
+
+    def _could_walk(self, phase: int, signal: Signal) -> bool:
+        """Not while its last pedestrians are crossing, or a protected turn crosses their path,
+        or a conflicting green is promised before they would be across."""
+        lit = (*signal.green, *signal.yellow)
+        across = self._junction.protected_across(phase)
+        if phase in signal.ped_clear or any(other in across for other in lit):
+            return False
+        limits = self._site.phases[phase]
+        clear_t = signal.t + _PROMPT_WALK_S + limits.crossing_s + limits.clearance_s
+        return not any(
+            self._junction.conflict(phase, promised.phase) or promised.phase in across
+            for promised in (self.outlook.promised if self.outlook else ())
+            if promised.from_t < clear_t
+        )
+
+    def _note_calls(self, signal: Signal, last: Signal) -> None:
         """A vehicle may leave unserved. A pushed button waits for its walk, listed or not."""
+        calls = [
+            *self.watch.calls(signal, last),
+            *(Call((phase,)) for phase in (*self._recalled, *signal.calls)),
+            *(Call((phase,), walk=True) for phase in signal.ped_calls),
+            *(call for call in self._waits if call.walk),
+        ]
+        new = _Wait(signal.t, self._lost_s)
+        self._waits = {
+            call: self._waits.get(call, new)
+            for call in calls
+            if call.phases[0] in self._site.phases and not call.is_served(signal)
+        }
+
+    def _note_greens(self, signal: Signal) -> None:
         phases, t = self._site.phases, signal.t
-        pushed = {phase for phase, walk in self._calls if walk}.union(signal.ped_calls)
-        calls = [(p, False) for p in self._recalled.union(signal.calls).difference(signal.green)]
-        calls += ((phase, True) for phase in pushed.difference(signal.walk))
-        new = t, self._lost_s
-        self._calls = {call: self._calls.get(call, new) for call in calls if call[0] in phases}
         self._green_t = {p: self._green_t.get(p, t) for p in signal.green if p in phases}
         for phase, green_t in self._green_t.items():
             if green_t == t:

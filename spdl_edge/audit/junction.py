@@ -28,6 +28,10 @@ class Junction:
         self.crosswalks = read_crosswalks(site)
         self.lanes = read_lanes(site)
         self.yields: dict[tuple[int, int], Yield] = {}  # by its phase and the oncoming one
+        self._across: dict[int, dict[int, Movement]] = {}
+        for movement in self.movements:
+            for walk, phase in product(self.crosswalks_crossed(movement), movement.protected):
+                self._across.setdefault(walk, {})[phase] = movement
         self._conflicts: set[tuple[int, int]] = set()
         for one, other in permutations(self.movements, 2):
             if _meet(one, other):
@@ -47,12 +51,23 @@ class Junction:
 
     def protected_across(self, crosswalk: int) -> dict[int, Movement]:
         """The phases that protect a movement over this phase's crosswalk."""
-        return {
-            phase: movement
-            for movement in self.movements
-            if crosswalk in self.crosswalks_crossed(movement)
-            for phase in movement.protected
-        }
+        return self._across.get(crosswalk, {})
+
+    def serving(self, movement: Movement) -> tuple[int, ...]:
+        """The phases that let a movement go. An overlap does not, if it would send the turn over
+        a crosswalk that can walk at the same time."""
+        crossed = self.crosswalks_crossed(movement)
+        safe = (p for p in movement.overlap if all(self.conflict(p, walk) for walk in crossed))
+        return (*movement.phases, *safe)
+
+    def named_by(self, phase: int) -> list[Movement]:
+        """The movements that a detector or a camera of this phase sees."""
+        return [movement for movement in self.movements if movement.phases[0] == phase]
+
+    def serving_queue(self, phase: int) -> tuple[int, ...]:
+        """The phases that let some of this phase's traffic go."""
+        others = (other for movement in self.named_by(phase) for other in movement.phases)
+        return tuple(dict.fromkeys((phase, *others)))
 
     def _note_meeting(self, one: Movement, other: Movement) -> None:
         for phase, other_phase in product(one.phases, other.phases):

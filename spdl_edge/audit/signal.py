@@ -211,13 +211,20 @@ class SignalAudit:
             if colour == "green":
                 cause = f"phase {phase} went from yellow straight to green"
                 self._faults["red_clearance", phase, phase] = cause
+        elif colour == "green" and head.change_seen and shown_s < limits.red_revert_s - LATE_S:
+            cause = f"{shown} before its next green; the red revert is {limits.red_revert_s:g} s"
+            self._faults["red_revert", phase, 0] = cause
 
     def _check_clearance(self, phase: int, t: float) -> None:
+        """A turn that yielded to this phase may still be in the junction, as may a rival."""
         for other, head in self._heads.items():
-            red_s, needed_s = t - head.since_t, self._site.phases[other].red_clear_s
-            cleared = not head.change_seen or red_s >= needed_s - LATE_S
-            if head.colour == "red" and not cleared and self._junction.conflict(phase, other):
+            yielded = (other, phase) in self._junction.yields
+            if (yielded or self._junction.conflict(phase, other)) and self._is_clearing(other, t):
                 self._faults["red_clearance", phase, other] = (
-                    f"phase {phase} turned green {red_s:.3f} s into "
-                    f"phase {other}'s red of {needed_s:g} s"
+                    f"phase {phase} turned green {t - head.since_t:.3f} s into "
+                    f"phase {other}'s red of {self._site.phases[other].red_clear_s:g} s"
                 )
+
+    def _is_clearing(self, phase: int, t: float) -> bool:
+        head, needed_s = self._heads[phase], self._site.phases[phase].red_clear_s
+        return head.colour == "red" and head.change_seen and t - head.since_t < needed_s - LATE_S

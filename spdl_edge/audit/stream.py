@@ -1,8 +1,10 @@
 """The safety audit of a stream of output messages.
 
-It shares message types and the site file with the controller, and no logic.
+It shares message types and the site file with the controller, and no logic. It works out what
+crosses what from the site's paths, and who is waiting from the inputs that it is given.
 """
 
+import heapq
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -17,6 +19,7 @@ from spdl_edge.audit.spacing import SpacingAudit
 from spdl_edge.audit.spat import SpatAudit
 from spdl_edge.audit.vehicles import VehicleAudit
 from spdl_edge.audit.violations import Kind, Place, Violation
+from spdl_edge.audit.waiting.inputs import Input, InputReader
 from spdl_edge.control.commands import Outlook, PhaseCommand, Platoons, Published, Signal
 from spdl_edge.control.events import NeighbourReport, VehicleReport
 from spdl_edge.errors import InputError
@@ -31,7 +34,8 @@ _MAX_UNSETTLED = 1000
 
 
 class Audit:
-    """Give it each command in order, then call `finish`.
+    """Give it each command in order, then call `finish`. Give it the inputs too, each no later
+    than the commands that follow it. Without them, it knows only the calls that are listed.
 
     Commands with one `t` are one decision, so some checks wait until `t` moves on. The timing is
     the site's until `out/phase` or `out/plan` shows which one ran.
@@ -39,7 +43,7 @@ class Audit:
 
     def __init__(self, site: Site, on_violation: Callable[[Violation], None]) -> None:
         self.violations: Counter[Kind] = Counter()
-        self.barriers = self.signals = self.vehicle_commands = 0
+        self.barriers = self.signals = self.vehicle_commands = self.inputs = 0
         self._on_violation, self._topics = on_violation, Topics.of(site)
         junction = Junction(site)
         self._plan = PlanAudit(site, junction, self.report)
@@ -48,6 +52,8 @@ class Audit:
         self._promises = PromiseAudit(self.report)
         self._spacing = SpacingAudit(site, self.report)
         self.spat = SpatAudit(site, self.report)
+        self._reader = InputReader(site)
+        self.first_t, self.last_t = math.inf, -math.inf  # of the commands
         self._now = -math.inf
         self._plan_t: float | None = None
         self._stepped_t: float | None = None
@@ -58,6 +64,30 @@ class Audit:
     def unchecked(self) -> int:
         """Trajectories whose green was promised before the recording began."""
         return self.vehicles.unchecked + self._promises.unchecked
+
+    @property
+    def lacks_inputs(self) -> bool:
+        """Whether it judged rolling timing's service by the controller's own list of calls."""
+        return self._signal.rolling and self.signals > 0 and not self.inputs
+
+    def hear(self, line: TraceLine) -> None:
+        """An input message. One that is unreadable, or on no input topic, is ignored."""
+        if self._reader.kind(line.topic) is None:
+            return
+        self.inputs += 1
+        if heard := self._reader.read(line):
+            self.hear_event(heard, line.t)
+
+    def hear_event(self, heard: Input, received_t: float) -> None:
+        """An input that is already decoded."""
+        if isinstance(heard, VehicleReport):
+            self.vehicles.hear(heard)
+        if self._signal.rolling:  # barrier timing serves every phase, called or not
+            self._signal.calls.watch.hear(heard, received_t)
+
+    def take_spat(self, payload: bytes, t: float, line: int) -> None:
+        """A frame of `out/spat/json`. Raises ValueError if it is no SPaT."""
+        self.spat.take(payload, t, line)
 
     def take(self, command: Published, line: int) -> None:
         if isinstance(command, NeighbourReport):  # it commands nothing
@@ -72,6 +102,7 @@ class Audit:
         if command.t != self._now or self._unsettled >= _MAX_UNSETTLED or replans:
             self.finish()
             self._now = command.t
+            self.first_t, self.last_t = min(self.first_t, at.t), max(self.last_t, at.t)
             self._promises.reach(at)
         self._unsettled += 1
         if isinstance(command, Outlook):
@@ -114,11 +145,10 @@ class Audit:
         """One line of a trace. A command goes to `take`, which must pass it on to ours."""
         topics = self._topics
         try:
-            if line.topic == topics.bsm:
-                if isinstance(report := native.decode_vehicle(line.payload), VehicleReport):
-                    self.vehicles.hear(report)
+            if not line.topic.startswith(topics.outputs):
+                self.hear(line)
             elif line.topic == topics.spat_json:
-                self.spat.take(line.payload, line.t, number)
+                self.take_spat(line.payload, line.t, number)
             elif line.topic == topics.status:
                 # A broker that died sent no will: `online` is then the only sign of the gap.
                 if native.decode_status(line.payload) in ("offline", "online"):
@@ -162,18 +192,25 @@ class Audit:
 
 
 def audit_lines(
-    lines: Iterable[Numbered], site: Site, on_violation: Callable[[Violation], None]
+    lines: Iterable[Numbered],
+    site: Site,
+    on_violation: Callable[[Violation], None],
+    inputs: Iterable[TraceLine] = (),
 ) -> Audit:
-    """Audit a whole trace. Raises InputError if it holds nothing to audit."""
+    """Audit a whole trace, with any `inputs` that were recorded apart from it.
+
+    Raises InputError if it holds nothing to audit.
+    """
     audit = Audit(site, on_violation)
     topics = Topics.of(site)
     of_this_site = False
     foreign_topic = None
-    for number, line in lines:
-        if not line.topic.startswith(topics.prefix):
+    numbered_inputs = ((0, line) for line in inputs)
+    for number, line in heapq.merge(numbered_inputs, lines, key=lambda numbered: numbered[1].t):
+        if line.topic.startswith(topics.prefix):
+            of_this_site = of_this_site or number > 0
+        elif number > 0:
             foreign_topic = foreign_topic or line.topic
-            continue
-        of_this_site = True
         audit.read(number, line, audit.take)
     audit.finish()
     if foreign_topic is not None and not of_this_site:

@@ -26,6 +26,9 @@ Kind = Literal[
     "broken_promise",
     "coordination",
     "spat",
+    "red_revert",
+    "green_returned",
+    "late_walk",
 ]
 
 ROUNDING_S = 0.002  # two times, each rounded to 1 ms

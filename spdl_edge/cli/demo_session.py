@@ -70,7 +70,9 @@ async def run_demo(speed: float, http: Address, duration_s: float, name: str) ->
             await daemon.link.drain()  # its status is now with the broker, for the feeder to see
             began_s = time.monotonic()
             await start(running(animate(parts.enter_context(_display(console, scene))), stop))
-            await start(running(feed_daemon(inputs, site, broker, take, speed), stop))
+            await start(
+                running(feed_daemon(summary.hearing(inputs), site, broker, take, speed), stop)
+            )
             await stop.wait()
             took_s = time.monotonic() - began_s
             final = daemon.status()

@@ -110,7 +110,7 @@ def replay(
                 else reading.messages(site)
             )
             lines = without_wild_times(read, reading.bad_line, reading.gap)
-            found = input_lines(lines, site, summary.lines)
+            found = summary.hearing(input_lines(lines, site, summary.lines))
             return chain([next(found)], found)  # a trace of no use is refused before all else
 
         def take(output: Output | TraceLine) -> None:
@@ -129,7 +129,7 @@ def replay(
                     writer.write(output.command.t, output.topic, output.payload)
 
         if journal and not (replan or timing) and broker is None:
-            followed = JournalReplay(journal, site, summary.lines, reading.note)
+            followed = JournalReplay(journal, site, summary.lines, reading.note, summary.audit)
             for made in followed.outputs(reading.bad_line, reading.progress):
                 take(made)
         elif broker is None:

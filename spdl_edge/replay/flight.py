@@ -7,6 +7,7 @@ import msgspec
 from msgspec.json import decode
 from msgspec.structs import replace
 
+from spdl_edge.audit.stream import Audit
 from spdl_edge.control.commands import SolveRequest
 from spdl_edge.control.events import CabinetReport
 from spdl_edge.errors import InputError
@@ -24,14 +25,25 @@ _SHOWN_BEFORE_BYTES, _SHOWN_BYTES = 60, 160
 
 
 class JournalReplay:
-    """Exact from a `start`. From a file's commitments, only `out/phase` is compared."""
+    """Exact from a `start`. From a file's commitments, only `out/phase` is compared.
 
-    def __init__(self, journal: Journal, site: Site, counts: LineCounts, on_note: OnNote) -> None:
+    The `audit` is given each input. The outputs are for the caller to give it.
+    """
+
+    def __init__(
+        self,
+        journal: Journal,
+        site: Site,
+        counts: LineCounts,
+        on_note: OnNote,
+        audit: Audit | None = None,
+    ) -> None:
         if journal.site_id != site.id:
             raise wrong_site(journal.prefix, site.id)
         self.compared = self.uncompared = self.differences = self.restarts = self.gaps = 0
         self.first_difference: list[str] = []
         self._journal, self._counts, self._on_note = journal, counts, on_note
+        self._audit = audit
         self._given_site = self._last_site = site
         self._station: Station | None = None
         self._run: str | None = None
@@ -128,6 +140,8 @@ class JournalReplay:
                     inner = decode(payload, type=Wrapped)
                     topic, payload = inner.topic, bytes.fromhex(inner.payload_hex)
                 self._counts.messages += 1
+                if self._audit:
+                    self._audit.hear(TraceLine(now, topic, payload))
                 return lambda: station.receive(topic, payload, now)
             case "tick":
                 return lambda: station.tick(now)
@@ -138,6 +152,8 @@ class JournalReplay:
                 return lambda: station.answer(result, now)
             case "cabinet":
                 report = decode(payload, type=CabinetReport)
+                if self._audit:
+                    self._audit.hear_event(report, now)
                 return lambda: station.hear_cabinet(report, now)
             case "miss":
                 station.miss_messages()

@@ -1,7 +1,7 @@
 """What a replay came to: counts of what went in and came out, and the audit of the latter."""
 
 from collections import Counter, OrderedDict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from spdl_edge.audit.stream import Audit
 from spdl_edge.audit.violations import Violation
@@ -22,6 +22,7 @@ from spdl_edge.control.commands import (
     Withdrawal,
 )
 from spdl_edge.records.inputs import LineCounts
+from spdl_edge.records.trace import TraceLine
 from spdl_edge.replay.service import Service
 from spdl_edge.site import Site
 from spdl_edge.site.cautions import cautions
@@ -36,6 +37,7 @@ _REMEMBERED_VEHICLES = 50_000
 
 class Summary:
     """Give `lines` to `input_lines`, `bad_line` to the reader and each output to `take`.
+    Pass the inputs through `hearing`, so that the audit knows who is waiting.
 
     With `remote`, rejections are not counted here: the daemon does not publish them.
     """
@@ -69,6 +71,11 @@ class Summary:
     def bad_line(self, number: int, cause: str) -> None:
         self.bad_lines += 1
 
+    def hearing(self, inputs: Iterable[TraceLine]) -> Iterator[TraceLine]:
+        for line in inputs:
+            self.audit.hear(line)
+            yield line
+
     def take(self, output: Output) -> None:
         if isinstance(output, Rejected):
             self.rejected[output.reason] += 1
@@ -92,7 +99,7 @@ class Summary:
                 self.spat_messages += 1
                 if output.topic == self._spat_topic:
                     line = self.commands + self.spat_messages
-                    self.audit.spat.take(output.payload, command.t, line)
+                    self.audit.take_spat(output.payload, command.t, line)
                 return
             self.commands += 1
             self.audit.take(command, self.commands + self.spat_messages)

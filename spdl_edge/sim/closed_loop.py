@@ -80,6 +80,8 @@ class ClosedLoop:
             for line in sorted(bridged + lines + outputs, key=lambda line: line.t):
                 self._trace.write(line.t, line.topic, line.payload)
 
+        for line in lines:
+            self._audit.hear(line)
         for line in outputs:
             command = native.decode_command(self._topics, line.topic, line.payload)
             if command is None:

@@ -121,6 +121,8 @@ class TraceScan:
             self.first_t, self.last_t = min(self.first_t, line.t), max(self.last_t, line.t)
         if kind is not None:
             lockstep = self._lockstep = self._lockstep or Lockstep(self._site, line.t)
+            if not self.has_outputs:
+                self._replayed.audit.hear(line)
             self._note(lockstep.advance(line.t))
             if kind != "clock":
                 self.inputs += 1

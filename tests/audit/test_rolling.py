@@ -63,6 +63,15 @@ def side_street_in_turns(until_t, **fields):
         yield from shows(t + 23, t + 26, **fields)
 
 
+def main_street_again(returns=None, **fields):
+    return [
+        *shows(0, 20, MAIN, **fields),
+        *shows(20, 25, (), MAIN, **fields),
+        *shows(25, 27, **fields),
+        *shows(27, 28, MAIN, **(fields if returns is None else returns)),
+    ]
+
+
 UNSAFE = {
     "crossing greens": ("conflict", [shows(0, 2, (2, 4))]),
     "a short green": ("min_green", [shows(0, 1), shows(1, 10, MAIN), shows(10, 11, (), MAIN)]),
@@ -91,11 +100,22 @@ UNSAFE = {
         "max_green",
         [shows(0, 70, MAIN, calls=(4,), interrupted="preemption"), shows(70, 72, MAIN, calls=(4,))],
     ),
-    "a call is passed over": ("starved", [side_street_in_turns(122, calls=(2,))]),
-    "a pedestrian is passed over": ("starved", [shows(0, 122, MAIN, ped_calls=(2,))]),
+    "a call is passed over": ("starved green_returned", [side_street_in_turns(122, calls=(2,))]),
+    "a pedestrian is passed over": ("starved late_walk", [shows(0, 122, MAIN, ped_calls=(2,))]),
     "a pedestrian is forgotten": (
-        "starved",
+        "starved late_walk",
         [shows(0, 1, MAIN, ped_calls=(2,)), shows(1, 122, MAIN)],
+    ),
+    "a push waits on a resting green": ("late_walk", [shows(0, 8, MAIN, ped_calls=(2,))]),
+    "a green returns past a call": ("green_returned", [main_street_again(calls=(4,))]),
+    "a green returns past a pedestrian": ("green_returned", [main_street_again(ped_calls=(4,))]),
+    "a short red before the same green": (
+        "red_revert",
+        [shows(0, 1, (), MAIN), shows(1, 2), Signal(2.6, MAIN, ())],
+    ),
+    "oncoming traffic starts as a yielding turn clears": (
+        "red_clearance",
+        [shows(0, 1, (), (8,)), shows(1, 2), shows(2, 3, (4,))],
     ),
     "the opening red never ends": ("starved", [shows(0, 160, calls=(2,))]),
     "a short walk": (
@@ -165,7 +185,19 @@ SAFE = {
         shows(130, 133, (), MAIN, calls=(4,)),
     ],
     "a stall": [shows(0, 5, MAIN, calls=(4,)), shows(200, 202, (), MAIN, calls=(4,))],
-    "the opening red": [shows(0, 30, ped_calls=(2,)), shows(30, 149, MAIN, ped_calls=(2,))],
+    "the opening red": [shows(0, 149, ped_calls=(2,))],
+    "a green returns when nobody waits": [main_street_again()],
+    "a green returns when the caller has left": [main_street_again({}, calls=(4,))],
+    "a preemption brings a green back": [
+        main_street_again({"calls": (4,), "interrupted": "preemption"}, calls=(4,))
+    ],
+    "a push waits for the next green when others wait": [
+        shows(0, 30, MAIN, calls=(4,), ped_calls=(2,))
+    ],
+    "a push waits for a promised green": [
+        shows(0, 15, MAIN, ped_calls=(2,), promised=(Promised(4, 22, 24),))
+    ],
+    "a yielding turn has cleared": [shows(0, 1, (), (8,)), shows(1, 4), shows(4, 5, (4,))],
     "a walk in mid-green": [
         shows(0, 5, MAIN, ped_calls=(2,)),
         shows(5, 12, MAIN, walk=(2,)),
@@ -190,7 +222,7 @@ SAFE = {
 
 @pytest.mark.parametrize(("kind", "parts"), UNSAFE.values(), ids=UNSAFE)
 def test_is_caught(kind, parts):
-    assert kinds(parts) == {kind}
+    assert kinds(parts) == set(kind.split())
 
 
 @pytest.mark.parametrize("parts", SAFE.values(), ids=SAFE)

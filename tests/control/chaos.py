@@ -6,6 +6,7 @@ import msgspec
 from msgspec.structs import replace
 
 from spdl_edge.audit.stream import Audit
+from spdl_edge.audit.waiting.inputs import Input
 from spdl_edge.control.commands import Published, SolveRequest
 from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.controller import Controller
@@ -31,6 +32,11 @@ class Chaos(Bench):
         self.clock_errors_s = {}
         self.stuck = {}  # cameras, by phase: the count that each repeats
         super().__init__(site, self.unreliable_solver)
+
+    def hear(self, event):
+        if isinstance(event, Input):
+            self.audit.hear_event(event, self.now)
+        return super().hear(event)
 
     def keep(self, commands):
         for command in commands:

@@ -29,7 +29,10 @@ class _Claim:
     start_known: bool
     least_ds: float = -math.inf
     most_ds: float = math.inf
-    standing_ds: float = -math.inf  # the last frame's earliest end, unless since given up
+    # The last frame's end times, unless something that excuses them has happened since.
+    standing_least_ds: float = -math.inf
+    standing_most_ds: float = math.inf
+    most_was_unknown: bool = False  # in the last frame
 
 
 class SpatAudit:
@@ -38,6 +41,7 @@ class SpatAudit:
         self._report = report
         self._groups = {group.number: group for group in signal_groups(site)} if site.spat else {}
         self._unknown = message.unknown_mark(site.spat.edition) if site.spat else None
+        self._region = site.spat.region if site.spat else None
         self._crossing = [
             (a.number, b.number)
             for a, b in permutations(self._groups.values(), 2)
@@ -50,9 +54,15 @@ class SpatAudit:
         self._unlike: set[int] = set()  # groups that the last frame showed unlike the signal
 
     def take_signal(self, signal: Signal) -> None:
-        if self._signal and (signal.plan_t != self._signal.plan_t or signal.behind):
-            for claim in self._claims.values():
-                claim.standing_ds = -math.inf
+        """A cabinet that times itself keeps none of our end times. A stall or a new plan, as for a
+        preemption, may make a state last longer, but excuses no early end."""
+        by_cabinet = (signal.interrupted or "").startswith("cabinet_")
+        replanned = self._signal is not None and signal.plan_t != self._signal.plan_t
+        for claim in self._claims.values():
+            if by_cabinet:
+                claim.standing_least_ds = -math.inf
+            if by_cabinet or signal.behind or (replanned and claim.lamp not in CLEARANCES):
+                claim.standing_most_ds = math.inf
         self._signal = signal
 
     def forget(self) -> None:
@@ -80,8 +90,10 @@ class SpatAudit:
     def _check(
         self, state: Intersection, events: dict[int, Event], t: float
     ) -> Iterator[tuple[int, str, str]]:
-        if state.id.region is None:
-            yield 0, "region", "the intersection's id has no region"
+        # Earlier releases sent 0 for a site that has no region.
+        if state.id.region != self._region and (state.id.region, self._region) != (0, None):
+            sent = "no region" if state.id.region is None else f"region {state.id.region}"
+            yield 0, "region", f"the intersection's id has {sent}, unlike the site's"
         for number in self._groups.keys() - events.keys():
             yield number, "missing", "is missing"
         for number, event in events.items():
@@ -125,21 +137,51 @@ class SpatAudit:
         if event.lamp in CLEARANCES and timing.min_end != timing.max_end:
             yield "equal", "has unequal end times in a clearance"
 
-        claim, start_known = self._claims.get(number), "startTime" in known
-        if claim and claim.lamp != event.lamp:
-            overtaken = claim.lamp in CLEARANCES and event.lamp in _GREENS  # by another head
-            early_ds = claim.standing_ds - now_ds
-            if early_ds > 1 and not overtaken and event.lamp is not Lamp.UNAVAILABLE:
+        yield from self._against_last_frame(
+            number, event.lamp, least_ds, most_ds, now_ds, start_known="startTime" in known
+        )
+
+    def _against_last_frame(
+        self,
+        number: int,
+        lamp: Lamp,
+        least_ds: float,
+        most_ds: float,
+        now_ds: int,
+        *,
+        start_known: bool,
+    ) -> Iterator[tuple[str, str]]:
+        """A controller that takes over knows no start, may have other limits, and is not held to
+        what the last one said."""
+        claim = self._claims.get(number)
+        if claim and start_known:
+            if claim.lamp == lamp:
+                yield from _while_it_lasts(claim, least_ds, most_ds, now_ds)
+            elif (early_ds := claim.standing_least_ds - now_ds) > 1:
                 yield "early", f"changed {early_ds / 10:g} s before its minEndTime"
-        # A controller that takes over knows no start, and may have other limits.
-        if not claim or claim.lamp != event.lamp or (claim.start_known and not start_known):
-            claim = self._claims[number] = _Claim(event.lamp, start_known)
+        if not claim or claim.lamp != lamp or (claim.start_known and not start_known):
+            claim = self._claims[number] = _Claim(lamp, start_known)
         if -math.inf < least_ds < claim.least_ds - 1:
             yield "min", f"moved its minEndTime {(claim.least_ds - least_ds) / 10:g} s earlier"
         if math.inf > most_ds > claim.most_ds + 1:
             yield "max", f"moved its maxEndTime {(most_ds - claim.most_ds) / 10:g} s later"
         claim.least_ds, claim.most_ds = max(claim.least_ds, least_ds), min(claim.most_ds, most_ds)
-        claim.standing_ds = least_ds
+        claim.standing_least_ds, claim.standing_most_ds = least_ds, most_ds
+        claim.most_was_unknown = most_ds == math.inf
+
+
+def _while_it_lasts(
+    claim: _Claim, least_ds: float, most_ds: float, now_ds: int
+) -> Iterator[tuple[str, str]]:
+    """The conflict monitor takes an unknown time for time zero."""
+    if (late_ds := now_ds - claim.standing_most_ds) > 1:
+        yield "late", f"is unchanged {late_ds / 10:g} s after its maxEndTime"
+    if claim.most_was_unknown and most_ds < math.inf:
+        yield "max known", "has a maxEndTime that was unknown, which the monitor takes as later"
+    # A clearance that a stall has lengthened can give neither end.
+    lengthened = claim.lamp in CLEARANCES and claim.standing_most_ds == math.inf
+    if claim.standing_least_ds > -math.inf and least_ds == -math.inf and not lengthened:
+        yield "min unknown", "made its minEndTime unknown, which the monitor takes as earlier"
 
 
 def _crosses(site: Site, group: SignalGroup, other: SignalGroup) -> bool:

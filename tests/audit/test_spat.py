@@ -17,7 +17,8 @@ from tests.control.layouts import eight_phases
 from tests.wire.receiver import GREEN, RED, UNKNOWN, YIELDING, events
 
 SITE = replace(
-    eight_phases("protected-permissive", "4 = { walk_s = 5, ped_clear_s = 5 }"), spat=Spat(1)
+    eight_phases("protected-permissive", "4 = { walk_s = 5, ped_clear_s = 5 }"),
+    spat=Spat(1, region=3),
 )
 TOPICS = Topics.of(SITE)
 
@@ -55,14 +56,22 @@ def shown(group, lamp):
     return lambda state: events(state)[group].update(eventState=lamp)
 
 
-def test_the_stream_is_clean_and_a_bound_may_become_unknown():
-    assert not causes(timed(2, minEndTime=UNKNOWN), [22])
+def test_the_stream_is_clean_and_a_latest_end_may_become_unknown():
+    assert not causes(timed(2, maxEndTime=400), [20, 21])
+
+
+def test_a_clearance_that_gives_way_to_a_green_ends_early():
+    assert "signal group 5 changed 2.5 s before its minEndTime" in causes(shown(5, GREEN), [31])
 
 
 @pytest.mark.parametrize(
     ("change", "during", "cause"),
     [
         (lambda state: state["id"].pop("region"), [5, 6], "has no region"),
+        (lambda state: state["id"].update(region=0), [5], "has region 0"),
+        (timed(2, minEndTime=UNKNOWN), [22], "made its minEndTime unknown"),
+        (timed(2, maxEndTime=400), [22], "has a maxEndTime that was unknown"),
+        (timed(2, maxEndTime=252), range(20, 26), "unchanged 0.8 s after its maxEndTime"),
         (lambda state: state["states"].pop(), [5], "group 204 is missing"),
         (lambda state: events(state)[2]["timing"].pop("startTime"), [5], "has no startTime"),
         (lambda state: events(state)[2]["timing"].pop("nextTime"), [5], "has no nextTime"),

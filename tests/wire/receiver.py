@@ -60,7 +60,6 @@ class Monitor:
         self._last = {}
 
     def see(self, state):
-        assert "region" in state["id"]
         now, groups = state["moy"] * 600 + state["timeStamp"] // 100, said(state)
         for one, other in self.crossing:
             lamps = groups[one].lamp, groups[other].lamp
@@ -77,7 +76,8 @@ class Monitor:
             was, was_least, was_most = self._last.get(group, (lamp, least, most))
             if lamp == was:
                 assert least >= was_least - 1 and most <= was_most + 1, where
-            elif not (was == YIELDING_YELLOW and lamp == GREEN):
+                assert most == math.inf or was_most < math.inf, where
+            else:
                 assert was_least - 1 <= now <= was_most + 1, where
             self._last[group] = lamp, least, most
             self.states.add((group, lamp))

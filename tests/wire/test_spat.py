@@ -75,7 +75,9 @@ def check_stream(site, commands, every, green=GREEN, yellow=YELLOW):
             if times in known:
                 steps = (RED, times.green_t), (green, times.yellow_t), (yellow, times.red_t)
                 colour, end_t = next(step for step in steps if step[1] > now)
-                assert (lamp, earliest, latest) == (colour, end_t, end_t)
+                assert (lamp, latest) == (colour, end_t)
+                assert now <= earliest <= end_t and (earliest == end_t or lamp != yellow)
+                assert said(state)[phase].likely == marks[1]
             elif times:
                 assert lamp == RED
                 assert earliest <= times.green_t <= latest < now + 300
@@ -122,7 +124,7 @@ def test_a_barrier_that_is_sent_again_replaces_the_first():
 
 
 def test_timings_that_were_given_up_are_not_used():
-    assert after(now=11)[4] == (RED, 480, 480)
+    assert after(now=11)[4] == (RED, 150, 480)
     seen = after(Signal(11, (2,), (), plan_t=11), now=11)
     assert (seen[2], seen[4]) == ((GREEN, 111, UNKNOWN), (RED, 150, UNKNOWN))
 
@@ -137,7 +139,7 @@ def test_lamps_that_leave_the_plan_have_no_latest_end(green):
 
 def test_an_overdue_end_is_not_sent_as_one_in_the_next_hour():
     assert after(now=25.05)[2] == (GREEN, 250, 250)
-    assert after(now=25.2)[2] == (GREEN, UNKNOWN, UNKNOWN)
+    assert after(now=25.2)[2] == (GREEN, 253, UNKNOWN)
 
 
 @pytest.mark.parametrize(("until_t", "end"), [(23.0, 260), (40.0, 430)])
@@ -166,21 +168,21 @@ class Broadcast(Bench):
 def test_the_latest_start_of_a_green_allows_for_a_walk_that_is_yet_to_be_called():
     """Phase 5 may follow phase 6, which is green for 25 s at most, or 40 s with its walk."""
     walked = {6: replace(SITE.phases[6], walk_s=7, ped_clear_s=33)}
-    assert after(now=11)[5] == (RED, 860, 860 + 250 + 40)
+    assert after(now=11)[5] == (RED, 111, 860 + 250 + 40)
     seen = after(now=11, site=replace(SITE, phases=SITE.phases | walked))
-    assert (seen[5], seen[206]) == ((RED, 860, 860 + 400 + 40), (RED, 860, UNKNOWN))
+    assert (seen[5], seen[206]) == ((RED, 111, 860 + 400 + 40), (RED, 111, UNKNOWN))
 
 
-def test_a_preemption_makes_unknown_the_ends_that_it_overturns():
+def test_a_preemption_makes_the_latest_ends_unknown_and_overturns_no_earliest_end():
     bench = Broadcast(replace(short_site(), phases=SITE.phases))
     signal = bench.until(1010).controller.signal
     before = bench.at(1010)
     bench.hear(PreemptRequest(1010, "engine", "northbound"))
     now = bench.at(1010.1)
     for group, one in now.items():
-        assert one.least == UNKNOWN or one.least >= before[group].least
+        assert before[group].least <= one.least < UNKNOWN
         assert one.most == UNKNOWN
-    assert now[8].least == UNKNOWN and now[8].likely < before[8].least
+    assert now[8].least <= now[8].likely < before[8].likely
     assert all(now[phase].lamp == GREEN for phase in signal.green)
 
 
@@ -196,7 +198,7 @@ def test_a_leaders_speed_is_advised_as_far_as_it_arrives_in_the_committed_green(
 
 def test_before_the_first_signal_nothing_is_claimed():
     state = decode(SpatFeed(SITE).frames(0.0))
-    assert (state["id"], state["status"]) == ({"region": 0, "id": 26379}, "0004")
+    assert (state["id"], state["status"]) == ({"id": 26379}, "0004")
     assert set(lamps(state).values()) == {("unavailable", UNKNOWN, UNKNOWN)}
 
 

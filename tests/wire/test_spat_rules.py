@@ -109,6 +109,37 @@ def test_a_walk_holds_its_green_and_whatever_waits_for_that():
     assert (seen[2].least, seen[4].least) == (1290, 1337)
 
 
+def test_a_clearance_runs_in_full_though_an_arrow_starts_beside_it():
+    """Group 1 turns left on phase 6's circular green, and has an arrow in phase 1."""
+    site = eight_phases("protected-permissive", "6 = { yellow_s = 5 }")
+    feed = fed(site, Signal(100, (2, 6), ()), Signal(110, (), (2, 6)))
+    assert said(decode(feed.frames(110)))[1][:4] == (YIELDING_YELLOW, 1100, 1150, 1150)
+    feed.take(Signal(114.7, (1,), (6,)))
+    assert said(decode(feed.frames(114.7)))[1][:4] == (YIELDING_YELLOW, 1100, 1150, 1150)
+    feed.take(Signal(115, (1,), ()))
+    assert said(decode(feed.frames(115)))[1][:3] == (GREEN, 1150, 1197)
+
+
+def test_a_red_lasts_for_its_revert_and_until_a_turn_that_yields_to_it_has_cleared():
+    feed = fed(DOGHOUSE, Signal(100, (2,), ()), Signal(110, (), (2,)), Signal(113.5, (), ()))
+    seen = said(decode(feed.frames(113.5)))
+    assert (seen[2].least, seen[6].least) == (1155, 1147)
+
+
+def test_an_earliest_end_that_a_cabinet_overturns_becomes_unknown_but_one_that_has_come_does_not():
+    feed = fed(PROTECTED, Signal(100, (2,), ()), Signal(108, (2, 6), ()))
+    feed.frames(109)
+    feed.take(Signal(109.1, (2, 6), (), interrupted="cabinet_manual"))
+    seen = said(decode(feed.frames(109.1)))
+    assert (seen[2].least, seen[6].least) == (1092, UNKNOWN)
+
+
+@pytest.mark.parametrize("region", [None, 0, 7])
+def test_the_region_is_sent_only_if_the_site_has_one(region):
+    name = decode(fed(PROTECTED, region=region).frames(1))["id"]
+    assert name == ({"id": 1} if region is None else {"region": region, "id": 1})
+
+
 def test_a_controller_that_takes_over_claims_no_end_that_the_last_may_have_put_later():
     feed = SpatFeed(replace(PROTECTED, spat=Spat(1)), takes_over=True)
     feed.take(Signal(100, (2,), ()))

@@ -17,8 +17,8 @@ def map_cautions(site: Site) -> Iterator[Caution]:
     except ValueError as error:
         yield Caution("spat.map", f"not checked: {error}")
         return
-    name = site.spat.intersection_id, site.spat.region or 0
-    if not (ours := [one for one in found if (one.id, one.region or 0) == name]):
+    name = site.spat.intersection_id, site.spat.region
+    if not (ours := [one for one in found if (one.id, one.region) == name]):
         labels = ", ".join(dict.fromkeys(one.label for one in found)) or "none"
         yield Caution("spat.map", f"its intersection is {labels}, which [spat] does not name")
     used = {link.group for one in ours for lane in one.lanes for link in lane.connections}

@@ -44,7 +44,7 @@ class SpatFeed:
         if site.spat is None:
             raise InputError(f"site {site.id}: SPaT needs a [spat] table with intersection_id")
         self._site = site
-        self._name = Name(region=site.spat.region or 0, id=site.spat.intersection_id)
+        self._name = Name(region=site.spat.region, id=site.spat.intersection_id)
         unknown = message.unknown_mark(site.spat.edition)
         self._groups = [GroupState(group, unknown) for group in signal_groups(site)]
         self._heads, self._advice = Heads(site), Advice(site)
@@ -107,22 +107,30 @@ class SpatFeed:
                 Promised(g.phase, g.green_t + margin_s, g.yellow_t - margin_s) for g in greens
             )
 
+    def _ends(self, guaranteed: dict[Head, End], committed: dict[Head, End]) -> dict[Head, End]:
+        """A preemption may end any green or red before its barrier would have, so the earliest end
+        of those is only what the rings guarantee. A walk or a clearance is never cut."""
+        ends = dict(guaranteed)
+        for head, end in committed.items():
+            colour = self._heads.colours.get(head)
+            if colour == "yellow" or (colour == "green" and head.crosswalk):
+                ends[head] = end
+            else:
+                ends[head] = End(guaranteed.get(head, End()).earliest_t, end.latest_t)
+        return ends
+
     def _movements(self, now: float) -> tuple[Movement, ...]:
-        signal, committed = self._signal, self._committed
-        if any(end.latest_t < now - _OVERDUE_S for end in committed.values()):
-            signal = None  # a change is overdue, so the whole plan will slip
-        guaranteed: dict[Head, End] = {}
-        planned, speeds = {}, {}
-        if signal and self._timed:
-            planned, speeds = self._planned, self._advice.speeds(self._promised, signal.plan_t, now)
-            if len(committed) < len(self._heads.colours):
-                guaranteed = self._heads.guaranteed(now)
-        else:
-            committed = {}
-        ends, movements = guaranteed | committed, []
+        # Once a change is overdue, the whole plan will slip.
+        overdue = any(end.latest_t < now - _OVERDUE_S for end in self._committed.values())
+        guaranteed = self._heads.guaranteed(now) if self._timed else {}
+        committed, planned, speeds = {}, {}, {}
+        if self._signal and self._timed and not overdue:
+            committed, planned = self._committed, self._planned
+            speeds = self._advice.speeds(self._promised, self._signal.plan_t, now)
+        ends, movements = self._ends(guaranteed, committed), []
         for state in self._groups:
             group, unsure = state.group, state.began_unseen and now < self._settled_t
-            timing = state.timing(committed if unsure else ends, planned, now)
+            timing = state.timing(self._ends({}, committed) if unsure else ends, planned, now)
             advised = not (group.crosswalk or (group.turn and group.turn.movement == "right"))
             if group.turn and group.turn.movement == "left":
                 advised = group.phase in group.turn.protected

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from spdl_edge.control.commands import Signal
 from spdl_edge.site import Site
+from spdl_edge.site.movements import traps
 from spdl_edge.site.rings import conflict, tenths_up
 
 Colour = Literal["green", "yellow", "red"]  # a crosswalk's are walk, clearance and don't walk
@@ -35,6 +36,9 @@ class Heads:
         self._rivals = {
             p: [q for q in site.phases if p == q or conflict(p, q)] for p in site.phases
         }
+        self._yielding = {
+            p: [trap.phase for trap in traps(site) if trap.oncoming == p] for p in site.phases
+        }
         self._yellow_s = {
             number: tenths_up(phase.yellow_s) if site.rolling else phase.yellow_s
             for number, phase in site.phases.items()
@@ -53,17 +57,28 @@ class Heads:
 
     def guaranteed(self, now: float) -> dict[Head, End]:
         ends = {head: self._end(head, now) for head, c in self.colours.items() if c != "red"}
-        clear_t = {}
-        for number, phase in self._site.phases.items():
-            head = Head(number)
-            red_t = max(now, ends[head].earliest_t) if head in ends else self._since_t[head]
-            yellow_s = self._yellow_s[number] if self.colours[head] == "green" else 0.0
-            clear_t[number] = red_t + yellow_s + phase.red_clear_s
+        red_t = {phase: self._red_t(phase, ends, now) for phase in self._site.phases}
+        ready_t = {phase: max(now, self._ready_t(phase, red_t)) for phase in self._site.phases}
         for head in self.colours.keys() - ends.keys():
             at_once = head.crosswalk and self.colours[Head(head.phase)] == "green"
-            ready_t = now if at_once else max(clear_t[other] for other in self._rivals[head.phase])
-            ends[head] = End(max(now, ready_t))
+            ends[head] = End(now if at_once else ready_t[head.phase])
         return ends
+
+    def _red_t(self, phase: int, ends: dict[Head, End], now: float) -> float:
+        """When a phase turned red, or the soonest that it can."""
+        head = Head(phase)
+        if self.colours[head] == "red":
+            return self._since_t[head]
+        yellow_s = self._yellow_s[phase] if self.colours[head] == "green" else 0.0
+        return max(now, ends[head].earliest_t) + yellow_s
+
+    def _ready_t(self, phase: int, red_t: dict[int, float]) -> float:
+        """The soonest that a phase's next green can start."""
+        phases, to_clear, revert_t = self._site.phases, self._rivals[phase], -math.inf
+        if self._site.rolling:
+            ended = [p for p in self._yielding[phase] if self.colours[Head(p)] != "green"]
+            to_clear, revert_t = to_clear + ended, red_t[phase] + phases[phase].red_revert_s
+        return max(revert_t, *(red_t[other] + phases[other].red_clear_s for other in to_clear))
 
     def _end(self, head: Head, now: float) -> End:
         limits, since_t = self._site.phases[head.phase], self._since_t[head]

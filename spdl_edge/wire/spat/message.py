@@ -67,7 +67,7 @@ class Movement(Struct, frozen=True):
     events: Annotated[tuple[Event, ...], Meta(min_length=1)] = field(name="state-time-speed")
 
 
-class Name(Struct, frozen=True, kw_only=True):
+class Name(Struct, frozen=True, kw_only=True, omit_defaults=True):
     region: int | None = None
     id: int
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from spdl_edge.site.rings import conflict
 from spdl_edge.site.signal_groups import SignalGroup
+from spdl_edge.wire.spat.claims import UNKNOWN_ENDS, Claims
 from spdl_edge.wire.spat.ends import Changes, green_end_t, next_green_t
 from spdl_edge.wire.spat.heads import Colour, End, Head
 from spdl_edge.wire.spat.message import CLEARANCES, MARKS_AN_HOUR, Lamp, Timing
@@ -33,31 +34,46 @@ class GroupState:
         self._rising = self._heads  # those whose green would end it
         self._relieved = False  # whether another head may carry the state on
         self._start_t = -math.inf
-        self._sent_lamp = self.lamp
-        self._claimed = -math.inf, math.inf  # in tenths, since that lamp was first sent
+        self._claims = Claims(clearance=False)
 
     @property
     def began_unseen(self) -> bool:
         return self._start_t == -math.inf
 
     def show(self, colours: Mapping[Head, Colour] | None, t: float) -> None:
-        lamp = Lamp.RED if colours else Lamp.UNAVAILABLE
-        self._lit, self._rising, self._relieved = [], self._heads, False
-        for heads, colour, state in self._ranks if colours else ():
-            if colours and (lit := [head for head in heads if colours[head] == colour]):
-                lamp, self._lit = state, lit
-                above = self._heads[: self._heads.index(heads[0])]
-                self._rising = above if colour == "green" else []
-                together = (not conflict(a.phase, b.phase) for a in lit for b in heads if a != b)
-                self._relieved = colour == "green" and any(together)
-                break
+        """Take the heads' colours from a signal, or None if they are unknown."""
+        lamp, heads, lit = self._state_of(colours)
+        if colours and lamp != self.lamp and self._is_clearing(colours):
+            # An arrow can start beside a circular yellow. The clearance's end has been announced,
+            # and it is safe to let it run in full before we tell of the green.
+            return
+        self._lit, self._rising, self._relieved = lit, [] if lit else self._heads, False
+        if lit and lamp not in CLEARANCES:
+            self._rising = self._heads[: self._heads.index(heads[0])]
+            self._relieved = any(
+                not conflict(a.phase, b.phase) for a in lit for b in heads if a != b
+            )
         if lamp != self.lamp:
             self._start_t = -math.inf if Lamp.UNAVAILABLE in (lamp, self.lamp) else t
-            self.lamp = lamp
+            self.lamp, self._claims = lamp, Claims(clearance=lamp in CLEARANCES)
+
+    def _state_of(
+        self, colours: Mapping[Head, Colour] | None
+    ) -> tuple[Lamp, list[Head], list[Head]]:
+        """The state that the colours give, the heads that can give it, and those that do."""
+        if colours is None:
+            return Lamp.UNAVAILABLE, [], []
+        for heads, colour, lamp in self._ranks:
+            if lit := [head for head in heads if colours[head] == colour]:
+                return lamp, heads, lit
+        return Lamp.RED, [], []
+
+    def _is_clearing(self, colours: Mapping[Head, Colour]) -> bool:
+        return self.lamp in CLEARANCES and any(colours[head] == "yellow" for head in self._lit)
 
     def timing(self, ends: Mapping[Head, End], planned: Changes, now: float) -> Timing:
         now_ds = math.floor(now * 10 + 1e-3)
-        earliest_ds, latest_ds = self._narrowed(*self._bounds_ds(ends, now_ds))
+        earliest_ds, latest_ds = self._claims.to_send(*self._bounds_ds(ends, now_ds), now_ds)
         if earliest_ds == latest_ds:
             likely_ds = latest_ds
         elif (likely_ds := _tenths(self._likely_t(planned, now))) < math.inf:
@@ -88,24 +104,9 @@ class GroupState:
         earliest_ds = _tenths(min([end.earliest_t for end in bounds]))
         latest_ds = _tenths(min([end.latest_t for end in bounds]))
         if latest_ds < now_ds:  # a receiver would take an overdue end for one in the next hour
-            return -math.inf, math.inf
+            return UNKNOWN_ENDS
         if earliest_ds > -math.inf:
             earliest_ds = min(max(earliest_ds, now_ds + 1), latest_ds)
-        return earliest_ds, latest_ds
-
-    def _narrowed(self, earliest_ds: float, latest_ds: float) -> tuple[float, float]:
-        """A bound that would take back one already sent is left unknown. One that differs only
-        by rounding stays as it was sent."""
-        if self.lamp != self._sent_lamp:
-            self._sent_lamp, self._claimed = self.lamp, (-math.inf, math.inf)
-        least_ds, most_ds = self._claimed
-        if self.lamp in CLEARANCES and least_ds > -math.inf:
-            return self._claimed if abs(latest_ds - most_ds) <= 1 else (-math.inf, math.inf)
-        earliest_ds = max(earliest_ds, least_ds) if earliest_ds >= least_ds - 1 else -math.inf
-        latest_ds = min(latest_ds, most_ds) if latest_ds <= most_ds + 1 else math.inf
-        if earliest_ds > latest_ds:
-            latest_ds = math.inf
-        self._claimed = max(earliest_ds, least_ds), min(latest_ds, most_ds)
         return earliest_ds, latest_ds
 
     def _likely_t(self, planned: Changes, now: float) -> float:

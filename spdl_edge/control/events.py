@@ -76,7 +76,14 @@ class PreemptRequest(Struct, frozen=True, omit_defaults=True):
 
 
 CabinetFault = Literal[
-    "preemption", "flash", "manual", "stop_time", "coordination", "clearance", "refused"
+    "preemption",
+    "flash",
+    "programmed_flash",
+    "manual",
+    "stop_time",
+    "coordination",
+    "clearance",
+    "refused",
 ]
 
 

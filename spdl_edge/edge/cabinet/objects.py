@@ -89,6 +89,7 @@ ALARM_POWER_RESTART, ALARM_STOP_TIME = 1, 1 << 4
 
 FLASH_STATUS: Oid = (*ASC, 3, 6, 0)
 NOT_IN_FLASH, FLASH_LOCAL_MANUAL = 2, 4
+PROGRAMMED_FLASHES = 3, 7, 8  # automatic (as by a schedule), start-up and preempt
 
 # Reading this clears Local Cycle Zero, which only a coordinated controller sets.
 SHORT_ALARMS: Oid = (*ASC, 3, 9, 0)

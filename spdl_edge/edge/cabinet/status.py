@@ -186,6 +186,8 @@ class Poller:
 
     def _fault(self) -> CabinetFault | None:
         values = self._values
+        if values[o.FLASH_STATUS] in o.PROGRAMMED_FLASHES:
+            return "programmed_flash"
         if values[o.FLASH_STATUS] != o.NOT_IN_FLASH:
             return "flash"
         if self._preempted():

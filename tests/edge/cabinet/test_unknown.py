@@ -6,6 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from spdl_edge.control.commands import Outlook, PhaseCommand, Signal
+from spdl_edge.edge.cabinet import objects
 from spdl_edge.edge.monitoring.metrics import Metrics, traffic_metrics
 from spdl_edge.edge.monitoring.served import Green, Served
 from spdl_edge.edge.state.flight_recorder import FlightRecorder
@@ -109,3 +110,15 @@ def test_no_green_is_measured_across_a_time_of_unknown_indications():
     served, shown = Served(), [red, two, two, unknown, unknown, two, red, four, four, red]
     done = [each for t, signal in enumerate(shown) for each in served.take(replace(signal, t=t))]
     assert done == [Green(7, 2, 4, "force_off")]
+
+
+def test_a_programmed_flash_is_told_from_a_failure():
+    """The values are those of unitFlashStatus in NTCIP 1202."""
+    automatic, startup, preempt = 3, 7, 8
+    run = Virtual(ordinary("rolling", "shadow"), FAST, solves=False)
+    for status in 1, 3, 4, 5, 6, 7, 8:
+        run.mib.readers[objects.FLASH_STATUS] = lambda status=status: status
+        signal = run.run(1).core.signal
+        programmed = status in (automatic, startup, preempt)
+        assert signal.interrupted == ("cabinet_programmed_flash" if programmed else "cabinet_flash")
+        assert signal.unknown and signal.green == ()

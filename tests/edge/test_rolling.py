@@ -144,6 +144,22 @@ def test_without_its_worker_it_runs_actuated_until_there_is_another(rig):
     rig.recovers()
 
 
+def test_a_phase_is_called_when_the_broker_comes_back(rig, broker):
+    rig.serves(4)
+    rig.shows(rig.mark(), lambda s: s["green"] == [2] and not s.get("calls"))
+    greens = rig.running.metric("spdl_greens_total", phase="4")
+    broker.stop()
+    eventually(lambda: rig.running.logs("broker_lost"))
+    mark = rig.mark()
+    broker.start()
+
+    def called():
+        listed = any(4 in signal.get("calls", ()) for signal in rig.since(mark, "signal"))
+        return listed or rig.running.metric("spdl_greens_total", phase="4") > greens
+
+    eventually(called)
+
+
 def test_a_reload_takes_the_longest_wait_but_not_the_timing(rig):
     rig.serves(4)
     rig.site.write_text(BARRIER_SITE)

@@ -11,7 +11,7 @@ from spdl_edge.site.schema import Camera, Detector
 from tests.control.layouts import arm, rolling_site
 
 MAX_WAIT_S = 45
-MAIN_LOOP = Detector(2, phase=2, length_m=12.0)
+OTHER_LOOPS = tuple(Detector(phase, phase=phase, length_m=12.0) for phase in (2, 4))
 SET_UPS = {
     "pulse": ("T", {}, Detector(8, phase=8, mode="pulse")),
     "behind the line": ("T", {}, Detector(8, phase=8, setback_m=9.0)),
@@ -26,12 +26,13 @@ def one_driver(set_up, controller="spdl", trace=None):
     arms = {
         "eastbound": arm("T", through_phase=2),
         "northbound": arm(lanes, 6, through_phase=8, **keys),
+        "southbound": arm("T", through_phase=4),
     }
     site = rolling_site(arms, signal=f"max_wait_s = {MAX_WAIT_S}")
     if isinstance(sensor, Camera):
-        site, sensing = replace(site, detectors=(MAIN_LOOP,), cameras=(sensor,)), "cameras"
+        site, sensing = replace(site, detectors=OTHER_LOOPS, cameras=(sensor,)), "cameras"
     else:
-        site, sensing = replace(site, detectors=(MAIN_LOOP, sensor)), "advance"
+        site, sensing = replace(site, detectors=(*OTHER_LOOPS, sensor)), "advance"
     movement = "left" if set_up == "bay" else "through"
     volumes = (Volume("northbound", movement, 0, 0), Volume("northbound", movement, 50, 720))
     demand = Demand(1, "uniform", 0, None, volumes)

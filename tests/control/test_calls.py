@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from spdl_edge.control.commands import Rejected, Signal
 from spdl_edge.control.controller import Controller
-from spdl_edge.control.events import CabinetReport, DetectorChange
+from spdl_edge.control.events import CabinetReport, DetectorChange, PedCall
 from spdl_edge.site.schema import Cabinet, Camera, Detector
 from spdl_edge.station import Station
 from tests.control.bench import Car
@@ -185,6 +185,16 @@ def test_a_left_turn_that_finds_no_gap_beyond_its_loop_is_called_again():
     street.hear(DetectorChange(street.now, MAIN_LOOP, True))
     until_shown(street, "yellow")
     assert SIDE in street.run(5).said(Signal)[-1].calls
+
+
+def test_a_right_turn_that_waits_beyond_its_loop_for_pedestrians_is_called_again():
+    site = site_with(side_loop(setback_m=8.0))
+    with_crosswalk = replace(site.phases[SIDE], walk_s=7.0, ped_clear_s=10.0)
+    street = resting(replace(site, phases=site.phases | {SIDE: with_crosswalk}))
+    began_t = street.now
+    street.hear(PedCall(street.now, SIDE))
+    actuate(street, 1)
+    assert street.run(90).served(began_t).count(SIDE) == 2
 
 
 @pytest.mark.parametrize("lane", [2, 3])

@@ -15,6 +15,7 @@ phase's next vehicle or for `max_wait_s`, so a false one wastes little green.
 import math
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
 
 from spdl_edge.control.commands import PhaseTimes
 from spdl_edge.control.traffic.detectors import Actuation
@@ -23,6 +24,7 @@ from spdl_edge.control.traffic.service import called_phases
 from spdl_edge.site import Site
 from spdl_edge.site.detectors import Setting, may_leave_unserved, sees_the_line, settings
 from spdl_edge.site.lanes import STOP_BAR_WITHIN_M, SiteLane
+from spdl_edge.site.movements import Turn
 
 Greens = Mapping[int, PhaseTimes]  # each phase's latest
 
@@ -33,6 +35,20 @@ _SLOW_HEADWAYS = 1.2  # times the saturation headway
 _SHORTEST_VEHICLE_M = 2.0
 _CLEARING_S = 2.0  # one who entered on yellow may be in view for this much of the red
 _GAP_S = 2.0  # a yielding turn waits for oncoming vehicles that are due this soon
+
+
+class Road(NamedTuple):
+    """Who has the right of way now."""
+
+    green: Mapping[int, float]  # the phases that are green, and since when
+    flowing: Collection[int]  # those of them that have through traffic at the line
+    crossing: Collection[int]  # those whose walk or pedestrian clearance shows
+
+    def holds_up(self, turn: Turn) -> bool:
+        """Whether a turn may be waiting for oncoming traffic or for pedestrians."""
+        if self.green.keys() & turn.protected:
+            return False
+        return turn.yields_to in self.flowing or any(p in self.crossing for p in turn.permitted)
 
 
 class Unserved:
@@ -67,11 +83,10 @@ class Unserved:
         self.vehicles.append(actuation.off_t + travel_s)
         self.stopped = actuation.off_t > _yellow_t(lane, greens) + _CLEARING_S
 
-    def serve(self, green: Mapping[int, float], oncoming: Collection[int], now: float) -> None:
-        """Forget those that have surely left. `green` is since when each green that shows has
-        shown, and `oncoming` are the phases whose traffic leaves a yielding turn no gap."""
-        turns = self.setting.lane.turns
-        signalised = [turn for turn in turns if turn.phases]
+    def serve(self, road: Road, now: float) -> None:
+        """Forget those that have surely left."""
+        green = road.green
+        signalised = [turn for turn in self.setting.lane.turns if turn.phases]
         whole_lane = all(green.keys() & turn.phases for turn in signalised)
         if whole_lane:
             open_t = max(min(green[p] for p in turn.phases if p in green) for turn in signalised)
@@ -79,7 +94,7 @@ class Unserved:
             open_t = green[self.phase]
         else:
             return
-        if any(turn.yields_to in oncoming and not green.keys() & turn.protected for turn in turns):
+        if any(map(road.holds_up, signalised)):
             self._blocked_t = now
         # While a part of a shared lane is red, its first vehicle is the only one sure to leave.
         while self.vehicles and (whole_lane or self._left_t < open_t):
@@ -170,9 +185,11 @@ class CallMemory:
             if now >= max(green[phase], self._called_t[phase]) + _start_up_s(self._site, phase):
                 del self._called_t[phase]
         waiting = [unserved for unserved in self._each() if unserved.vehicles]
-        oncoming = self._flowing(green, now) if waiting else set()
-        for unserved in waiting:
-            unserved.serve(green, oncoming, now)
+        if waiting:
+            crossing = [phase for phase in green if now <= (greens[phase].dont_walk_t or -math.inf)]
+            road = Road(green, self._flowing(green, now), crossing)
+            for unserved in waiting:
+                unserved.serve(road, now)
         stopped = {unserved.setting.lane for unserved in waiting if _stands_at_line(unserved)}
         for lane, queue in self._queues.items():
             queue.locked = lane in stopped

@@ -1,11 +1,15 @@
 """The report's measures, on traces whose right answers can be worked out by hand."""
 
 import json
+from types import SimpleNamespace
 
 import pytest
 from paho.mqtt.publish import single
 
 from spdl_edge.cli.demo_session import DATA
+from spdl_edge.edge.monitoring.served import Green
+from spdl_edge.view.history import Lamps
+from spdl_edge.view.measures import _ped_waits_s, _waits_s
 from tests.view.test_browser import assert_clean, assert_fits_a_tablet
 from tests.view.traces import PAPER, START_T, data_of, inputs, line, report, tee_site
 
@@ -159,3 +163,15 @@ def test_the_live_page_of_a_rolling_site(page, daemon, broker):
     assert "s a vehicle" in page.inner_text("#vitals")
     assert_fits_a_tablet(page)
     assert page.errors == []
+
+
+def test_no_wait_is_measured_across_a_time_of_unknown_indications():
+    """The cabinet may have served the call meanwhile."""
+    walk, unknown = {"walk": 1 << 2}, {"interrupted": "cabinet_silent"}
+    lamps = [Lamps(0), Lamps(10, **unknown), Lamps(50), Lamps(60, **walk), Lamps(67)]
+    lamps += [Lamps(100, **walk)]
+    queue = SimpleNamespace(since=lambda t: 5 if t < 80 else 88)
+    sensed = SimpleNamespace(ped_calls_t={2: [5, 88]}, stop_bars={2: []}, queued={2: queue})
+    greens = [Green(60, 10, 2, "force_off"), Green(100, 10, 2, "force_off")]
+    assert list(_ped_waits_s(2, sensed, lamps)) == [12]
+    assert list(_waits_s(greens, sensed, lamps)) == [12]

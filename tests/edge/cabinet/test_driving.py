@@ -8,6 +8,7 @@ from spdl_edge.control.commands import Trajectory, Withdrawal
 from spdl_edge.control.events import PreemptRequest
 from spdl_edge.control.signal.cabinet import LATE_S
 from spdl_edge.edge.cabinet import objects
+from spdl_edge.edge.cabinet.driver import Driver
 from spdl_edge.edge.cabinet.program import Setup
 from tests.edge.cabinet.setups import DRIVEN, eight_phases
 from tests.edge.cabinet.virtual import FAST, SLOW, Virtual, ordinary, two_phase
@@ -76,7 +77,9 @@ def test_a_clearance_that_is_not_as_reported_ends_control(timing, error, link):
     run.with_traffic(buttons_s=0, cavs_s=0)
     while run.run(1).core.signal.interrupted != "cabinet_clearance":
         assert run.cabinet.now < 1500
-    assert run.run(40).core.signal.interrupted == "cabinet_clearance"
+    earlier, run._driver = run._driver, Driver(run.site, run.settings, run.link)
+    run._driver.follow(earlier)  # as after a silence: the same settings do not excuse it
+    assert {run.run(1).core.signal.interrupted for _ in range(40)} == {"cabinet_clearance"}
     assert not any(run.cabinet.controls.values())
 
 

@@ -4,17 +4,27 @@ import argparse
 from collections import Counter
 from itertools import count, cycle
 
-from tests.control.layouts import ROLLING
+from tests.control.layouts import ROLLING, SET_UPS
 from tests.control.rolling_chaos import RollingChaos
 
 RUN_S = 5000
-SHOWN = ("planned", "actuated", "preemption", "Trajectory", "Withdrawal", "Walked", "Doubted")
+SHOWN = (
+    "planned",
+    "actuated",
+    "preemption",
+    "Trajectory",
+    "Withdrawal",
+    "Walked",
+    "Doubted",
+    "lone drivers",
+    "lost",
+)
 
 
 def soak(seconds, first_seed=100):
     """Only the seconds in which the controller runs count: not its stalls or outages."""
     seen, findings = Counter(), 0
-    for seed, (name, site) in zip(count(first_seed), cycle(ROLLING.items())):
+    for seed, (name, site) in zip(count(first_seed), cycle((ROLLING | SET_UPS).items())):
         world = RollingChaos(site, seed)
         for _ in range(2 * RUN_S):
             world.step(0.5)

@@ -13,6 +13,7 @@ from spdl_edge.control.controller import Controller
 from spdl_edge.control.events import PedCall, PreemptRequest, Solved, SolveFailed
 from spdl_edge.model.problem import Green, Plan, Timing
 from spdl_edge.model.solve import solve
+from spdl_edge.wire.spat import SpatFeed
 from tests.control.bench import Bench, Car, state_on
 
 ODD_IDS = ("a/b", "+", "#", "$SYS", "\0", "\n\x1b[2J", "\u2028", "%2F", " ", "\U0001f697" * 120)
@@ -31,6 +32,7 @@ class Chaos(Bench):
         self.born = 0
         self.clock_errors_s = {}
         self.stuck = {}  # cameras, by phase: the count that each repeats
+        self.spat, self.spat_of = None, None  # the feed, and the controller that it is for
         super().__init__(site, self.unreliable_solver)
 
     def hear(self, event):
@@ -39,9 +41,14 @@ class Chaos(Bench):
         return super().hear(event)
 
     def keep(self, commands):
+        if self.site.spat and self.spat_of is not self.controller:
+            self.spat = SpatFeed(self.site, takes_over=self.spat_of is not None)
+            self.spat_of = self.controller
         for command in commands:
             if isinstance(command, Published):
                 self.audit.take(command, len(self.log))
+                if self.spat:
+                    self.spat.take(command)
             self.latest[getattr(command, "vehicle", None)] = command
         return super().keep(commands)
 
@@ -86,7 +93,7 @@ class Chaos(Bench):
         self.until(self.now)
 
     def step(self, step_s=0.5, births=0.3):
-        chance, site = self.random.random, self.site
+        chance = self.random.random
         self.calls(step_s / 200)
         if chance() < step_s / 600:
             self.restart()
@@ -95,12 +102,22 @@ class Chaos(Bench):
         self.until(self.now + step_s)
         if self.overdue and chance() < 0.1:
             self.hear(self.overdue.pop(0))
+        self.cameras()
+        self.vehicles(step_s, births)
+        if self.spat:
+            self.audit.take_spat(self.spat.frames(self.now)[1], self.now, len(self.log))
+
+    def cameras(self):
+        chance = self.random.random
         if chance() < 0.5:
             fields = {self.random.choice(["queue", "total"]): self.random.randrange(60)}
             phase = self.random.randint(1, 8)
             if chance() < 0.01 and not self.stuck.pop(phase, None):
                 self.stuck[phase] = fields
             self.camera(phase, **self.stuck.get(phase, fields))
+
+    def vehicles(self, step_s, births):
+        chance, site = self.random.random, self.site
         if chance() < births:
             self.born += 1
             distance_m = self.random.uniform(0, site.zones.approach_m + 50)

@@ -6,7 +6,7 @@ driver's own steady clock.
 
 from collections import namedtuple
 
-Limits = namedtuple("Limits", "green walk ped_clear yellow red")
+Limits = namedtuple("Limits", "green walk ped_clear yellow red revert", defaults=[2000])
 Lamps = namedtuple("Lamps", "green yellow walk ped_clear", defaults=[frozenset()] * 4)
 SILENCE = 2000
 
@@ -105,8 +105,9 @@ class Interlocked:
         head |= {p: ("yellow", now) for p in done if self.yields.get(p) not in staying}
         for p in wish.green & showing("red"):
             rivals = [q for q in head if q == p or conflict(p, q)]
-            turning = any(self.yields.get(q) == p for q in showing("yellow"))
-            if not turning and all(head[q][0] == "red" and lasted(q, "red") for q in rivals):
+            rivals += (q for q in head if self.yields.get(q) == p and head[q][0] != "green")
+            cleared = all(head[q][0] == "red" and lasted(q, "red") for q in rivals)
+            if cleared and lasted(p, "revert"):
                 head[p] = "green", now
                 if p in wish.walk:
                     self.crossing[p] = "walk", now
@@ -140,10 +141,13 @@ class Judge:
                 if short(p, interval) or p not in getattr(lamps, after.get(interval, ""), {p}):
                     faults.append(f"{interval} {p} is cut")
             self.since |= {(p, interval): now for p in shows - was}
-        self.since |= {(p, "red"): now for p in last.yellow - lamps.yellow}
+        for p in last.yellow - lamps.yellow:
+            self.since |= {(p, "red"): now, (p, "revert"): now}
         for p in lamps.green - last.green:
             self.greens.append((now, p))
-            rivals = (q for q in self.limits if q == p or conflict(p, q))
+            rivals = [q for q in self.limits if q == p or conflict(p, q) or self.yields.get(q) == p]
+            if short(p, "revert"):
+                faults.append(f"red revert {p} is cut")
             faults += [f"red {q} is cut by {p}" for q in rivals if short(q, "red")]
         self.faults += [(now, fault) for fault in faults]
         self.last = lamps

@@ -5,6 +5,7 @@ from msgspec.structs import replace
 from spdl_edge.site import parse_site
 from spdl_edge.site.lanes import usual_detectors
 from spdl_edge.site.load import with_timing
+from spdl_edge.site.schema import Detector
 from tests.support import site_named
 
 QUICK = {"min_green_s": 5, "max_green_s": 15}
@@ -117,5 +118,86 @@ ROLLING = {
     ),
     "CAV lanes": with_timing(
         site_named("speedway-mountain", signal={"walk_s": 4, "ped_clear_s": 9}), "rolling"
+    ),
+}
+
+
+def with_detectors(site, *detectors):
+    """Each is its arm, its lane and its other keys. The channels count from 1."""
+    listed = (Detector(n, name, lane, **keys) for n, (name, lane, keys) in enumerate(detectors, 1))
+    return replace(site, detectors=tuple(listed))
+
+
+def side_street(lanes, **keys):
+    """A main street with an eastbound left arrow, and a northbound side street on phase 8."""
+    return rolling_site(
+        {
+            "eastbound": arm("L50 T", 120, left_phase=5, through_phase=2),
+            "westbound": arm("TR", 120, through_phase=6),
+            "northbound": arm(lanes, 30, through_phase=8, **keys),
+        }
+    )
+
+
+LONG_LOOP, PULSE = {"length_m": 12}, {"mode": "pulse"}
+SPAT = "spat = { intersection_id = 1, region = 1 }"
+# Ordinary set-ups that differ from the tidy intersection above. A lane that has no detector has
+# a camera in the soak test's quiet spells.
+SET_UPS = {
+    "pulse detectors": with_detectors(
+        side_street("L40 TR"),
+        ("eastbound", 1, PULSE),
+        ("northbound", 1, PULSE),
+        ("northbound", 2, {}),
+    ),
+    "loops behind the line": with_detectors(
+        side_street("LT R30", right_on_red=True),
+        ("eastbound", 1, {"setback_m": 5, "length_m": 6}),
+        ("northbound", 1, {"setback_m": 8}),
+        ("northbound", 2, {**LONG_LOOP, "delay_s": 8, "locking": False}),
+    ),
+    "three-lane camera": with_detectors(side_street("L30 T R30"), ("eastbound", 1, LONG_LOOP)),
+    "bay with no detector": with_detectors(
+        side_street("LTR"),
+        ("eastbound", 2, {"setback_m": 100, "extend_s": 2}),
+        ("northbound", 1, LONG_LOOP),
+    ),
+    "arrow over a crosswalk": rolling_site(
+        {
+            "eastbound": arm("TR", through_phase=2),
+            "westbound": arm("T", through_phase=6),
+            "northbound": arm("L R", left_phase=3),
+            "southbound": arm("L T", left_phase=7, through_phase=4),
+        },
+        "3 = { walk_s = 7, ped_clear_s = 15 }",
+        more=SPAT,
+    ),
+    "overlap over a crosswalk": rolling_site(
+        {
+            "eastbound": arm(
+                "T R60", through_phase=2, right_overlap_phase=4, right_added_lane=True
+            ),
+            "westbound": arm("T", through_phase=6),
+            "southbound": arm("T", through_phase=4),
+        },
+        "4 = { walk_s = 7, ped_clear_s = 15 }",
+        more=SPAT,
+    ),
+    "zero and unequal red clearances": eight_phases(
+        "protected-permissive",
+        """
+        1 = { red_clear_s = 0 }
+        2 = { red_clear_s = 0, yellow_s = 5 }
+        4 = { red_clear_s = 0 }
+        6 = { red_clear_s = 3.4 }
+        8 = { red_clear_s = 2.6, yellow_s = 3 }
+        """,
+    ),
+    "pedestrian recall": eight_phases(
+        phases="""
+        2 = { walk_s = 7, ped_clear_s = 11, ped_recall = true }
+        6 = { walk_s = 7, ped_clear_s = 11, ped_recall = true }
+        4 = { walk_s = 7, ped_clear_s = 19 }
+        """
     ),
 }

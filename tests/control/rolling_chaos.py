@@ -1,4 +1,8 @@
-"""The same unruly world under rolling timing, with failing detectors and a reckless planner."""
+"""The same unruly world under rolling timing, with failing detectors and a reckless planner.
+
+A crowd of random calls hides a call that is missed, since somebody else soon asks for the same
+green. So the world has quiet spells, in which lone drivers come and the sensors tell the truth.
+"""
 
 from collections import Counter
 
@@ -20,12 +24,17 @@ from spdl_edge.model.rolling.problem import Queue
 from spdl_edge.site.movements import traps
 from tests.control.chaos import Chaos
 from tests.control.drivers import Judge, Lamps, Limits
+from tests.control.lone_drivers import LoneDrivers
 
 _MOODS = ("sound", "sound", "unreliable", "reckless", "hung", "hung")
+_SPELL_S = 900
+_SPELLS = ("quiet", "light", "heavy")
 
 
 class RollingChaos(Chaos):
-    def __init__(self, site, seed):
+    def __init__(self, site, seed, spells=_SPELLS):
+        self.spells, self.lone_drivers = spells, LoneDrivers(self, site)
+        self.deaf_until_t, self.lost = None, []  # a gap in the link, and what falls into it
         self.mood, self.faults, self.on = "sound", {}, set()
         self.seen = Counter()
         limits = {
@@ -79,17 +88,60 @@ class RollingChaos(Chaos):
         self.judge = judge
 
     def step(self, step_s=0.5, births=0.1):
-        chance, pick = self.random.random, self.random.choice
-        if chance() < step_s / 90:
-            self.mood = pick(_MOODS)
-        super().step(step_s, births)
+        if self.random.random() < step_s / 90:
+            self.mood = self.random.choice(_MOODS)
+        super().step(step_s, 0 if self.spell == "quiet" else births)
         for neighbour in self.site.neighbours:
             self.hear_nonsense(neighbour)
+        self.lose_messages(step_s)
+        if self.spell == "quiet":
+            for channel in sorted(self.on):
+                self.detect(channel, False)
+            self.on.clear()
+            self.lone_drivers.step(step_s)
+        else:
+            self.lone_drivers.go_home()
+            self.work_detectors(step_s)
+
+    @property
+    def spell(self):
+        return self.spells[int(self.now // _SPELL_S) % len(self.spells)]
+
+    def calls(self, per_step):
+        super().calls(per_step / 8 if self.spell == "quiet" else per_step)
+
+    def cameras(self):
+        if self.spell != "quiet":
+            super().cameras()
+
+    def detect(self, channel, on):
+        change = DetectorChange(self.now, channel, on)
+        if self.deaf_until_t is None:
+            self.hear(change)
+        else:
+            self.lost.append(change)
+
+    def lose_messages(self, step_s):
+        """The link to the detectors drops. The controller learns only that it did, and the audit
+        is told who came meanwhile. Their wait runs from the end of the gap."""
+        if self.deaf_until_t is None:
+            if self.site.detectors and self.random.random() < step_s / 400:
+                self.deaf_until_t = self.now + self.random.choice([1, 8, 40])
+        elif self.now >= self.deaf_until_t:
+            self.controller.miss_detections()
+            for change in self.lost:
+                self.audit.hear_event(replace(change, t=self.now), self.now)
+            self.seen["lost"] += len(self.lost)
+            self.deaf_until_t, self.lost = None, []
+
+    def work_detectors(self, step_s):
+        """At random, and with faults."""
+        chance, pick = self.random.random, self.random.choice
         if not (channels := [detector.channel for detector in self.site.detectors]):
             return
         if chance() < step_s / 200:
             self.faults[pick(channels)] = pick([None, None, "stuck", "chatter"])
-        busy = (self.now // 900) % 3  # by turns empty, light and heavy
+        busy = 2 if self.spell == "heavy" else 1
         changing = {pick(channels) for _ in range(2) if chance() < 0.4 * busy * step_s}
         changing |= {channel for channel in self.on if chance() < 0.2 * step_s}
         changing |= {channel for channel, fault in self.faults.items() if fault == "chatter"}
@@ -97,7 +149,7 @@ class RollingChaos(Chaos):
             if self.faults.get(channel) != "stuck":
                 self.on ^= {channel}
                 if chance() < 0.9:
-                    self.hear(DetectorChange(self.now, channel, channel in self.on))
+                    self.detect(channel, channel in self.on)
 
     def hear_nonsense(self, neighbour):
         """By turns it is silent, says that its street is full, and makes anything up."""

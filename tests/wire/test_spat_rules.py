@@ -7,7 +7,6 @@ from spdl_edge.control.commands import (
     Outlook,
     PhaseTimes,
     Promised,
-    Published,
     Segment,
     Signal,
     Trajectory,
@@ -189,36 +188,14 @@ def test_advice_ends_with_its_promise_or_its_leader(then):
     assert not advice(LEADER, PROMISE, then)
 
 
-def broadcasting(world):
-    class Broadcasting(world):
-        """A frame at each step. As in a Station, each controller has a feed of its own."""
-
-        fed = None
-
-        def keep(self, commands):
-            if self.fed is not self.controller:
-                self.fed, self.feed = self.controller, SpatFeed(self.site, bool(self.fed))
-            for command in commands:
-                if isinstance(command, Published):
-                    self.feed.take(command)
-            return super().keep(commands)
-
-        def step(self):
-            super().step(births=0.05)
-            text = self.feed.frames(self.now)[1]
-            self.audit.spat.take(text, self.now, 0)
-
-    return Broadcasting
-
-
 BARRIER = yielding_site(also_yield=(5,), phases={4: {"walk_s": 7, "ped_clear_s": 20}})
 
 
 @pytest.mark.parametrize("name", ["barrier", "ordinary", "split"])
 def test_no_rule_is_broken_through_preemptions_stalls_restarts_and_bad_plans(name):
     site = replace(ROLLING.get(name, BARRIER), spat=Spat(1))
-    world = broadcasting(RollingChaos if site.rolling else Chaos)(site, seed=101)
+    world = (RollingChaos if site.rolling else Chaos)(site, seed=101)
     for _ in range(800):
-        world.step()
+        world.step(births=0.05)
     assert not [str(found) for found in world.violations if found.kind == "spat"]
     assert world.audit.spat.frames == 800

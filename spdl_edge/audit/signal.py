@@ -27,8 +27,16 @@ class _Head:
 
 
 def longest_red_s(site: Site) -> float:
-    """Every phase at its maximum, one after another: about two of the longest cycles."""
-    return sum(longest_barrier_green_s(site, n) + p.clearance_s for n, p in site.phases.items())
+    """Every phase at its maximum, one after another: about two of the longest cycles.
+
+    A left-turn phase with a crosswalk runs apart from the facing arrow, so it counts twice.
+    """
+    arrows = {arm.left_phase for arm in site.arms.values()}
+    return sum(
+        (longest_barrier_green_s(site, number) + phase.clearance_s)
+        * (2 if phase.crossing_s and number in arrows else 1)
+        for number, phase in site.phases.items()
+    )
 
 
 class SignalAudit:

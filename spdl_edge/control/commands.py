@@ -61,7 +61,8 @@ FallbackReason = Literal["late", "failed", "unsafe"]
 
 
 class PhaseTimes(Struct, frozen=True, omit_defaults=True):
-    """With a walk, that shows from `green_t`, and its clearance from `flash_t`."""
+    """With a walk, that shows from `green_t`, and its clearance from `flash_t`. A leading
+    pedestrian interval starts the walk sooner, at `walk_t`."""
 
     phase: int
     green_t: float
@@ -69,12 +70,19 @@ class PhaseTimes(Struct, frozen=True, omit_defaults=True):
     red_t: float
     flash_t: float | None = None
     dont_walk_t: float | None = None
+    walk_t: float | None = None
+
+    @property
+    def begins_t(self) -> float:
+        """When it first lets anybody go."""
+        return self.green_t if self.walk_t is None else self.walk_t
 
     @property
     def changes_t(self) -> tuple[float, ...]:
         if self.flash_t is None or self.dont_walk_t is None:
             return self.green_t, self.yellow_t, self.red_t
-        return self.green_t, self.yellow_t, self.red_t, self.flash_t, self.dont_walk_t
+        times = self.green_t, self.yellow_t, self.red_t, self.flash_t, self.dont_walk_t
+        return times if self.walk_t is None else (*times, self.walk_t)
 
 
 class PhaseCommand(Struct, frozen=True, omit_defaults=True):
@@ -107,6 +115,8 @@ class Signal(Struct, frozen=True, omit_defaults=True):
     ped_calls: tuple[int, ...] = ()
     ended: dict[int, Ending] = {}  # why each yellow phase's green ended
     unknown: bool = False  # nobody knows what shows, so the empty lists do not mean all red
+    # Movements that stay green between two of their phases, each with the phase that has ended.
+    overlaps: dict[str, int] = {}
 
     @property
     def indications_known(self) -> bool:

@@ -5,6 +5,7 @@ from msgspec.structs import replace
 
 from spdl_edge.control.commands import PhaseCommand, Promised
 from spdl_edge.control.signal.barrier.stall import CatchUp
+from spdl_edge.control.signal.overlaps import Staying
 from spdl_edge.control.signal.rings import Shown
 from spdl_edge.control.signal.times import moved, ms
 
@@ -38,6 +39,7 @@ class Commitments(Struct, frozen=True):
     giving_way: tuple[int, ...] = ()  # phases that wait until a conflicting one has been served
     # The phases with a locked call, each with the most vehicles that one of its lanes may hold.
     locked_calls: dict[int, int] = {}
+    overlaps: tuple[Staying, ...] = ()
 
     def after_clock_step(self, step_s: float) -> "Commitments":
         """The same instants, by a clock that has been stepped forward this much."""
@@ -56,6 +58,7 @@ class Commitments(Struct, frozen=True):
             reason="clock step",
             catch_up=self.catch_up.moved(shift),
             shown=tuple(green.moved(shift) for green in self.shown),
+            overlaps=tuple(staying.moved(shift) for staying in self.overlaps),
             clear_t=self.clear_t and shift(self.clear_t),
             calls={phase: shift(t) for phase, t in self.calls.items()},
             promised=tuple(

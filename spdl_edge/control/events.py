@@ -45,7 +45,7 @@ class QueueReport(Struct, frozen=True, omit_defaults=True, gc=False):
     """`in/queue`: a camera's view of one phase's human-driven lanes."""
 
     t: Time
-    phase: Annotated[int, Meta(ge=1, le=8)]
+    phase: PhaseNumber
     queue: Annotated[float, Meta(ge=0, le=1000)] | None = None
     total: Annotated[float, Meta(ge=0, le=1e15)] | None = None
 

@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec import Struct
 
-from spdl_edge.site import Arm, Site, parse_site, rings
+from spdl_edge.site import Arm, Site, parse_site
 from spdl_edge.site.ground import HEADINGS_DEG
 from spdl_edge.site.load import USUAL_ZONES, implied_keys
+from spdl_edge.site.ring_plan import ring_plan
 from spdl_edge.site.schema import Detector, Existing, Neighbour, Phase, Signal
 from spdl_edge.site.tables import OTHER_UNITS, fields
+from spdl_edge.site.waits import shortest_wait_s
 from spdl_edge.text import printable
 
 Keys = dict[str, Any]
@@ -65,7 +67,8 @@ def write(sketch: Sketch, source: str) -> Draft:
     guesses = list(dict.fromkeys(sketch.guesses))
     trial = parse_site(_text(sketch, guesses, f"max_wait_s = {_LONGEST_WAIT_S}"), source)
     wait = None
-    if (least_s := rings.shortest_wait_s(trial)) > Signal().max_wait_s and trial.rolling:
+    least_s = shortest_wait_s(trial, ring_plan(trial).groups)
+    if least_s > Signal().max_wait_s and trial.rolling:
         cause = f"minimum greens, walks and clearances can hold a call for {math.ceil(least_s)} s"
         wait = f"max_wait_s = {10 * math.ceil(least_s / 10)}  # {cause}"
     text = _text(sketch, guesses, wait)

@@ -11,8 +11,9 @@ from spdl_edge.site import radio, rings
 from spdl_edge.site.detector_cautions import detector_cautions
 from spdl_edge.site.ground import HEADINGS_DEG, distance_m, offset_m
 from spdl_edge.site.movements import angle_between
-from spdl_edge.site.schema import Arm, Position, Site
+from spdl_edge.site.schema import SEQUENCES, Arm, Position, Site
 from spdl_edge.site.slips import slips
+from spdl_edge.site.waits import shortest_wait_s
 
 
 class Caution(NamedTuple):
@@ -71,12 +72,14 @@ _MAX_CYCLES, _MAX_SPLITS = 2_000_000, 1000
 
 def cautions(site: Site) -> list[Caution]:
     """The dangerous ones come first."""
+    junctions = dict.fromkeys(arm.junction for arm in site.arms.values())
     found = [
         *_phases(site),
+        *_phasing(site),
         *_outside(site.cav, _OF_CAV, "cav."),
         *_outside(site.inputs, _OF_INPUTS, "inputs."),
         *(caution for name in site.arms for caution in _arm(site, name)),
-        *_stop_lines(site),
+        *(caution for junction in junctions for caution in _stop_lines(site, junction)),
         *(Caution(*note) for note in radio.cautions(site)),
         *(Caution(*note) for note in detector_cautions(site)),
         *(Caution(*slip) for slip in slips(site)),
@@ -144,12 +147,18 @@ def _phases(site: Site) -> Iterator[Caution]:
 
 
 def _phase(site: Site, number: int) -> Iterator[Caution]:
-    phase, name = site.phases[number], site.arm_of(number)
-    yield from _outside(phase, _OF_PHASE | (_OF_CROSSWALK if phase.crossing_s else {}))
-    speed_mps = site.speed_mps(name)
+    phase = site.phases[number]
+    if phase.train_only:
+        return
+    if site.arms_of(number):
+        yield from _outside(phase, _OF_PHASE)
+    if phase.crossing_s:
+        yield from _outside(phase, _OF_CROSSWALK)
+    # Drivers slow down for a turn, so only through traffic needs the yellow of its speed.
+    through = [name for name, arm in site.arms.items() if number in arm.phases_of("through")]
+    speed_mps = max(map(site.speed_mps, through), default=0.0)
     needed_s = needed_yellow_s(speed_mps)
     short_s = needed_s - phase.yellow_s
-    through = number == site.arms[name].through_phase  # drivers slow down for a turn
     if through and short_s > _YELLOW_SLACK_S and phase.yellow_s >= _OF_PHASE["yellow_s"].low:
         cause = f"{phase.yellow_s:g} s, but drivers at {speed_mps:g} m/s need {needed_s:.1f} s"
         yield Caution("yellow_s", cause, short_s > _YELLOW_DANGER_S)
@@ -166,13 +175,26 @@ def _phase(site: Site, number: int) -> Iterator[Caution]:
 
 
 def _lanes_crossed(site: Site, number: int) -> int:
-    """At least the cross street's narrowest approach, and one lane the other way."""
-    across = (
-        len(arm.lanes) or sum(site.phases[p].lanes for p in arm.phases)
-        for arm in site.arms.values()
-        if rings.BARRIER_OF[arm.phases[0]] != rings.BARRIER_OF[number]
-    )
+    """At least the narrowest approach that it crosses, and one lane the other way."""
+    arms = (site.arms[name] for name in site.phasing.crosswalks[number].approaches)
+    across = (len(arm.lanes) or sum(site.phases[p].lanes for p in arm.phases) for arm in arms)
     return 1 + min(across, default=0)
+
+
+def _phasing(site: Site) -> Iterator[Caution]:
+    phasing = site.phasing
+    for key, cause in phasing.remedies():
+        yield Caution(key, f"{cause}, which a cabinet would not do for us", dangerous=True)
+    for key, cause in phasing.merges() if site.spells_out_phasing else ():
+        yield Caution(key, cause)
+    if site.rolling and (wait_s := shortest_wait_s(site, phasing.groups)) > site.max_wait_s:
+        cause = f"with phases kept apart for pedestrians, a call can wait {math.ceil(wait_s)} s"
+        yield Caution("signal.max_wait_s", cause, dangerous=True)
+    if (site.rings or site.stages) and site.optimizer.sequences != SEQUENCES:
+        cause = "it has no effect on a site's own rings or stages; see signal.fixed_order"
+        yield Caution("optimizer.sequences", cause)
+    if site.fixed_order and not site.rings:
+        yield Caution("signal.fixed_order", "it has no effect without signal.rings")
 
 
 def _arm(site: Site, name: str) -> Iterator[Caution]:
@@ -181,6 +203,8 @@ def _arm(site: Site, name: str) -> Iterator[Caution]:
     if angle_between(arm.heading_deg, HEADINGS_DEG.get(name, arm.heading_deg)) > 90:
         cause = f"{arm.heading_deg:g} is not {name}; give the direction of travel"
         yield Caution(f"{key}.heading_deg", cause)
+    if name in site.fed_arms:
+        return  # no CAV is guided on a link between the site's own junctions
     if arm.upstream_signal_m is not None:
         if zones_m > arm.upstream_signal_m:
             cause = (
@@ -201,8 +225,9 @@ def mapped_length_m(arm: Arm) -> float:
     return max((sum(distance_m(*leg) for leg in pairwise(line)) for line in lines), default=0.0)
 
 
-def _stop_lines(site: Site) -> Iterator[Caution]:
-    lines = {name: arm.stop_line for name, arm in site.arms.items() if arm.stop_line}
+def _stop_lines(site: Site, junction: str) -> Iterator[Caution]:
+    arms = {name: arm for name, arm in site.arms.items() if arm.junction == junction}
+    lines = {name: arm.stop_line for name, arm in arms.items() if arm.stop_line}
     if len(lines) < 2:
         return
     apart_m = {a: [distance_m(lines[a], lines[b]) for b in lines if b != a] for a in lines}

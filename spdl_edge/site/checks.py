@@ -7,6 +7,7 @@ from spdl_edge.site import coordination, existing, layout_checks, rings
 from spdl_edge.site.ground import approach_deg, offset_m
 from spdl_edge.site.movements import angle_between
 from spdl_edge.site.schema import USUAL_RED_REVERT_S, Arm, Lane, Position, Site
+from spdl_edge.site.waits import shortest_wait_s
 
 # A lane starts this near its arm's stop line, and leaves it this near to straight back.
 LANE_START_M = 40
@@ -16,16 +17,16 @@ LANE_ALONG_DEG = 60
 def problems(site: Site) -> list[str]:
     """Everything wrong with the site. Rings are only checked on a layout that makes sense."""
     greens = list(_greens(site))
-    own = [*_vehicles(site), *_lanes(site), *greens, *_walks(site), *existing.problems(site)]
-    if phasing := list(layout_checks.phasing(site)):
+    own = [*_vehicles(site), *_lanes(site), *greens, *_walks(site)]
+    if phasing := layout_checks.phasing(site):
         return phasing + own
-    own += coordination.problems(site)
+    own += [*existing.problems(site), *coordination.problems(site)]
     return [*layout_checks.roads(site), *own, *([] if greens else _timing(site))]
 
 
 def _timing(site: Site) -> list[str]:
     if site.rolling:
-        return list(_rolling(site))
+        return [*_rolling(site), *_red_revert(site)]
     return list(_steps(site)) or [*_barriers(site), *_red_revert(site)]
 
 
@@ -112,7 +113,7 @@ def _walks(site: Site) -> Iterator[str]:
 
 
 def _rolling(site: Site) -> Iterator[str]:
-    if (least_s := rings.shortest_wait_s(site)) > site.max_wait_s:
+    if (least_s := shortest_wait_s(site, site.phasing.diagram.groups)) > site.max_wait_s:
         yield (
             f"signal.max_wait_s: {site.max_wait_s:g} s cannot be kept, as minimum greens, walks "
             f"and clearances can hold a call for {math.ceil(least_s)} s"
@@ -120,14 +121,13 @@ def _rolling(site: Site) -> Iterator[str]:
 
 
 def _red_revert(site: Site) -> Iterator[str]:
-    """Barrier timing puts at least one other green between two greens of a phase, and relies on
-    that green to outlast the red revert."""
+    """A plan takes it that any other green outlasts a phase's red revert."""
     between_s = min(phase.min_green_s + phase.clearance_s for phase in site.phases.values())
     for number, phase in site.phases.items():
         if phase.red_revert_s > max(between_s, USUAL_RED_REVERT_S):
             yield (
-                f"phases.{number}.red_revert_s: barrier timing cannot keep more than the shortest "
-                f'green and its clearance, {between_s:g} s; use optimizer.timing = "rolling"'
+                f"phases.{number}.red_revert_s: it may be no longer than the shortest green and "
+                f"its clearance, {between_s:g} s"
             )
 
 

@@ -10,11 +10,8 @@ from itertools import combinations
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from msgspec.structs import replace
-
-from spdl_edge.site.dual_ring import conflict
-from spdl_edge.site.rings import BARRIER_OF, RINGS, tenths_up
 from spdl_edge.site.schema import DAYS, Pattern, Site
+from spdl_edge.site.values import tenths_up
 
 NO_MAXIMUM_S = 600.0  # stands in for a maximum green that does not apply
 _DECIDING_S = 1.0  # lost at each change of phase when there is no plan
@@ -75,11 +72,6 @@ class Timetable:
                 yield Window(from_t, from_t + pattern.green_s, phases, pattern.cycle_s, *needs_s)
 
 
-def without_maximum(site: Site, phases: Collection[int]) -> Site:
-    longer = {phase: replace(site.phases[phase], max_green_s=NO_MAXIMUM_S) for phase in phases}
-    return replace(site, phases=site.phases | longer) if longer else site
-
-
 def problems(site: Site) -> Iterator[str]:
     if site.time_zone is not None:
         try:
@@ -105,11 +97,12 @@ def problems(site: Site) -> Iterator[str]:
 
 
 def _phases(site: Site, phases: tuple[int, ...]) -> Iterator[str]:
-    main = sorted(arm.main_phase for arm in site.arms.values())
+    conflict = site.phasing.conflict
+    main = sorted(site.phasing.main_phases.intersection(site.phasing.running))
     if not phases or not set(phases) <= set(main) or len(set(phases)) < len(phases):
         yield f"phases: list one street's through phases, from {main}"
-    elif any(conflict(a, b) for a, b in combinations(phases, 2)):
-        yield f"phases: {phases[0]} and {phases[1]} cannot be green together"
+    elif apart := [pair for pair in combinations(phases, 2) if conflict(*pair)]:
+        yield f"phases: {apart[0][0]} and {apart[0][1]} cannot be green together"
     else:
         for other in main:
             if other not in phases and not any(conflict(other, phase) for phase in phases):
@@ -120,7 +113,7 @@ def _times(site: Site, pattern: Pattern, cycle_s: float) -> Iterator[str]:
     if pattern.offset_s >= cycle_s:
         yield f"offset_s: {pattern.offset_s:g} is not less than cycle_s {cycle_s:g}"
     hold_s, gap_s = _hold_s(site, pattern), _gap_s(site, pattern.phases)
-    others = (phase for phase in site.phases if phase not in pattern.phases)
+    others = (phase for phase in site.phasing.running if phase not in pattern.phases)
     wait_s = hold_s + gap_s + max(_green_s(site, p) + _clearance_s(site, p) for p in others)
     if hold_s + gap_s > cycle_s + 0.001:
         yield (
@@ -148,19 +141,19 @@ def _gap_s(site: Site, phases: Collection[int]) -> float:
     """Their own clearance, and then every other phase with its walk."""
     others = {
         phase: _green_s(site, phase) + _clearance_s(site, phase) + _DECIDING_S
-        for phase in site.phases
+        for phase in site.phasing.running
         if phase not in phases
     }
-    sides = {BARRIER_OF[phase] for phase in others}
-    sides_s = (max(sum(others.get(p, 0) for p in ring) for ring in RINGS[side]) for side in sides)
+    groups = site.phasing.groups
+    sides_s = (max(sum(others.get(p, 0) for p in ring) for ring in group) for group in groups)
     return round(max(_clearance_s(site, phase) for phase in phases) + sum(sides_s) + _DECIDING_S, 1)
 
 
 def _green_s(site: Site, phase: int) -> float:
     limits = site.phases[phase]
     least_s = limits.max_green_s if limits.recall == "max" else limits.min_green_s
-    return tenths_up(max(least_s, limits.crossing_s))
+    return tenths_up(max(least_s + limits.leading_walk_s, limits.crossing_s))
 
 
 def _clearance_s(site: Site, phase: int) -> float:
-    return tenths_up(tenths_up(site.phases[phase].yellow_s) + site.phases[phase].red_clear_s)
+    return site.phasing.clearance_s(phase)

@@ -5,14 +5,14 @@ from typing import Any
 
 import msgspec
 
-from spdl_edge.site.schema import Site
+from spdl_edge.site.schema import OF_THE_SIGNAL, Site
 
 
 def dump_site(site: Site) -> str:
     """Text that `parse_site` reads as this site, with every default spelt out."""
     tables = msgspec.to_builtins(site, str_keys=True)
-    identity = {key: tables.pop(key) for key in ("id", "time_zone")}
-    head = {"site": identity, "signal": {"max_wait_s": tables.pop("max_wait_s")}}
+    identity = {key: tables.pop(key) for key in ("id", "time_zone", "driving_side")}
+    head = {"site": identity, "signal": {key: tables.pop(key) for key in OF_THE_SIGNAL}}
     if not tables.pop("sequences_listed") and site.cabinet:
         del tables["optimizer"]["sequences"]
     parts = []

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from spdl_edge.site.mirror import mirrored_lane, right_hand_twin
 from spdl_edge.site.movements import Turn, base_vph, turns
-from spdl_edge.site.schema import MOVEMENTS, Detector, Lane, Movement, Site
+from spdl_edge.site.schema import MOVEMENTS, Detector, Lane, LaneUsers, Movement, Site
 
 STOP_BAR_WITHIN_M = 10.0  # a detector set further back than this sees arrivals, not the queue
 STOP_BAR_LENGTH_M = 12.0
@@ -19,6 +20,7 @@ class SiteLane(NamedTuple):
     saturation_vph: float
     cav: bool
     bay_m: float | None
+    users: LaneUsers = "all"
 
     @property
     def phases(self) -> tuple[int, ...]:
@@ -32,11 +34,7 @@ class SiteLane(NamedTuple):
     @property
     def own_phases(self) -> tuple[int, ...]:
         """The phase by which a timing sheet would name each of its signalised movements."""
-        main = (
-            (turn.permitted + turn.protected if turn.movement == "right" else turn.phases)[:1]
-            for turn in self.turns
-        )
-        return tuple(dict.fromkeys(phase for phases in main for phase in phases))
+        return tuple(dict.fromkeys(turn.own_phase for turn in self.turns if turn.own_phase))
 
 
 class Stretch(NamedTuple):
@@ -53,6 +51,8 @@ def listed_lanes(site: Site, name: str) -> tuple[Lane, ...]:
     arm = site.arms[name]
     if arm.lanes:
         return arm.lanes
+    if site.keeps_left:
+        return tuple(map(mirrored_lane, listed_lanes(right_hand_twin(site), name)))
     can = {movement for arm_name, movement in turns(site) if arm_name == name}
     counted: list[list[Movement]] = []
     for phase in arm.phases:
@@ -76,8 +76,8 @@ def site_lanes(site: Site) -> list[SiteLane]:
         lanes = listed_lanes(site, name)
         for number, (lane, flows) in enumerate(zip(lanes, _flows(site, name, lanes), strict=True)):
             served = [every_turn[name, m] for m in lane.movements if (name, m) in every_turn]
-            phases = [arm.phase_for(m) for m in ("through", "left") if m in lane.movements]
-            phase = next(filter(None, (*phases, arm.through_phase, arm.left_phase)))
+            phases = [arm.phase_for(m) for m in _through_first(site) if m in lane.movements]
+            phase = next(filter(None, (*phases, arm.main_phase)))
             signalised = any(turn.phases for turn in served)
             found.append(
                 SiteLane(
@@ -88,6 +88,7 @@ def site_lanes(site: Site) -> list[SiteLane]:
                     site.phases[phase].saturation_vph if signalised else _FREE_VPH,
                     lane.cav,
                     lane.bay_m,
+                    lane.users,
                 )
             )
     return found
@@ -114,16 +115,22 @@ def usual_detectors(site: Site) -> tuple[Detector, ...]:
     )
 
 
+def _through_first(site: Site) -> tuple[Movement, ...]:
+    """Then the turn across oncoming traffic, and last the turn at the kerb."""
+    return ("through", "right", "left") if site.keeps_left else ("through", "left", "right")
+
+
 def _flows(site: Site, name: str, lanes: tuple[Lane, ...]) -> list[dict[Movement, float]]:
     """Drivers take the least used of the lanes that go their way; those with least choice first."""
     flows = [dict.fromkeys(lane.movements, 0.0) for lane in lanes]
     arm, portions = site.arms[name], 20
+    from_the_centre = MOVEMENTS[::-1] if site.keeps_left else MOVEMENTS
     for cav in (False, True):
         choices = {
             m: [f for f, lane in zip(flows, lanes, strict=True) if m in f and lane.cav == cav]
             for m in MOVEMENTS
         }
-        for movement in sorted(MOVEMENTS, key=lambda m: len(choices[m])):
+        for movement in sorted(from_the_centre, key=lambda m: len(choices[m])):
             phase, vph = arm.phase_for(movement), base_vph(site, name, movement)
             cav_vph = site.phases[phase].base_cav_vph if phase and site.has_cav_lane(name) else 0
             vph = min(vph, cav_vph) if cav else max(0.0, vph - cav_vph)

@@ -3,6 +3,7 @@
 import math
 import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,11 @@ from spdl_edge.errors import InputError
 from spdl_edge.site import checks, radio, schema, sources
 from spdl_edge.site.ground import HEADINGS_DEG
 from spdl_edge.site.tables import NAME_RULE, Reader, T, fields
+from spdl_edge.site.values import HIGHEST_PHASE
 from spdl_edge.text import printable, read_text
 
 _MAX_BYTES = 1024 * 1024
+MOST_ARMS = 32
 _TABLES = (
     "site",
     "zones",
@@ -40,6 +43,8 @@ USUAL_ZONES = schema.Zones(buffer_m=0.0, passing_m=250.0)
 _USUAL_SPEED_MPS = 15.6
 _USUAL_SATURATION_VPH = 1800.0
 _IMPLIED = ("lanes", "saturation_vph", "base_vph")
+_NO_VEHICLES = {"lanes": 1, "saturation_vph": _USUAL_SATURATION_VPH, "base_vph": 0.0}
+_MOST_LANES, _MOST_VPH = 10, 20_000.0  # of a phase
 _MOST_PROBLEMS = 100
 _STARTER = "`spdl-edge init DIR` writes a complete file to start from"
 
@@ -97,7 +102,7 @@ def _said_once(problems: list[tuple[str, str]]) -> list[str]:
     """What is wrong in the same way with several phases takes one line."""
     keys: dict[tuple[str, str], list[str]] = {}
     for key, cause in problems:
-        keys.setdefault((re.sub(r"^phases\.\d\.", "phases.N.", key), cause), []).append(key)
+        keys.setdefault((re.sub(r"^phases\.\d+\.", "phases.N.", key), cause), []).append(key)
     lines = []
     for (_, cause), same in keys.items():
         first, *others = dict.fromkeys(same)
@@ -116,9 +121,14 @@ def _build(document: dict[str, Any], reader: Reader) -> schema.Site | None:
 
     identity = reader.read(document.get("site", {}), schema.Identity, "site")
     given = reader.table(document.get("arms", {}), "arms")
+    if len(given) > MOST_ARMS:
+        reader.wrong("arms", f"{len(given):,} arms; the limit is {MOST_ARMS}")
+        return None
     arms = {name: arm for name, raw in given.items() if (arm := _arm(name, raw, reader))}
     signal = reader.keys(document.get("signal", {}), schema.Signal, "signal")
-    max_wait_s = signal.pop("max_wait_s", schema.Signal().max_wait_s)
+    of_the_signal = {key: signal.pop(key) for key in schema.OF_THE_SIGNAL if key in signal}
+    if of_the_signal.get("max_wait_s") is msgspec.UNSET:
+        of_the_signal["max_wait_s"] = math.inf
     phases = _phases(document, arms, signal, len(arms) == len(given), reader)
     needed = zones, cav, optimizer = (
         table("zones", schema.Zones) if "zones" in document else USUAL_ZONES,
@@ -139,7 +149,6 @@ def _build(document: dict[str, Any], reader: Reader) -> schema.Site | None:
         cabinet=table("cabinet", schema.Cabinet),
         arms=arms,
         phases=phases or {},
-        max_wait_s=max_wait_s or math.inf,
         detectors=_tables(document, "detectors", schema.Detector, 255, reader),
         neighbours=_tables(document, "neighbours", schema.Neighbour, 16, reader),
         coordination=_tables(document, "coordination", schema.Pattern, 48, reader),
@@ -148,8 +157,11 @@ def _build(document: dict[str, Any], reader: Reader) -> schema.Site | None:
         and optimizer is not None
         and "sequences" in document.get("optimizer", {}),
         existing=_coordinated(table("existing", schema.Existing), phases or {}),
+        driving_side=identity.driving_side if identity else "right",
+        **of_the_signal,
     )
-    return site if phases is not None and all(needed) else None
+    readable = phases is not None and msgspec.UNSET not in of_the_signal.values()
+    return site if readable and all(needed) else None
 
 
 def _arm(name: str, raw: object, reader: Reader) -> schema.Arm | None:
@@ -172,11 +184,15 @@ def _phases(
 ) -> dict[int, schema.Phase] | None:
     listed = {}
     for key, raw in reader.table(document.get("phases", {}), "phases").items():
-        if re.fullmatch("[1-8]", key):
+        if re.fullmatch("[1-9][0-9]?", key) and int(key) <= HIGHEST_PHASE:
             listed[int(key)] = reader.keys(raw, schema.Phase, f"phases.{key}")
         else:
-            reader.wrong(f"phases.{key}", "phases are numbered 1 to 8")
-    implied = {phase: implied_keys(arm, phase) for arm in arms.values() for phase in arm.phases}
+            reader.wrong(f"phases.{key}", f"phases are numbered 1 to {HIGHEST_PHASE}")
+    used = {phase for arm in arms.values() for phase in arm.phases}
+    implied = {phase: _implied_by_all(arms.values(), phase) for phase in used}
+    for number, keys in listed.items():
+        if number not in used and (keys.get("walk_s") or keys.get("train_only")):
+            implied[number] = _NO_VEHICLES
     # An arm that cannot be read may well give these.
     unknown = {} if every_arm else dict.fromkeys(_IMPLIED, msgspec.UNSET)
     numbers = listed.keys() | {phase for phase, keys in implied.items() if "base_vph" in keys}
@@ -189,10 +205,21 @@ def _phases(
     return phases if every_arm and len(phases) == len(numbers) else None
 
 
+def _implied_by_all(arms: Iterable[schema.Arm], phase: int) -> dict[str, Any]:
+    """A phase that serves several arms has the lanes and the flow of all of them."""
+    each = [implied_keys(arm, phase) for arm in arms if phase in arm.phases]
+    keys = dict(each[0])
+    if all("lanes" in one for one in each):
+        keys["lanes"] = min(_MOST_LANES, sum(one["lanes"] for one in each))
+    if all("base_vph" in one for one in each):
+        keys["base_vph"] = min(_MOST_VPH, math.fsum(one["base_vph"] for one in each))
+    return each[0] if len(each) == 1 else keys
+
+
 def implied_keys(arm: schema.Arm, phase: int) -> dict[str, Any]:
     """The keys of a phase that its arm's lanes and volumes already give."""
-    main = arm.through_phase or arm.left_phase
-    served = {m for m in schema.MOVEMENTS if (arm.phase_for(m) or main) == phase}
+    main = arm.main_phases[:1]
+    served = {m for m in schema.MOVEMENTS if phase in (arm.phases_of(m) or main)}
     keys: dict[str, Any] = {}
     if arm.lanes:
         lanes = sum(not lane.cav and not served.isdisjoint(lane.movements) for lane in arm.lanes)

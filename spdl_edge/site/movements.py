@@ -1,13 +1,13 @@
 """A site's movements: the phases that serve each, what it yields to, and what its head shows."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Literal, NamedTuple
 
-from spdl_edge.site.dual_ring import conflict
-from spdl_edge.site.schema import MOVEMENTS, Arm, LeftTurn, Movement, Site
+from spdl_edge.site.paths import OPPOSED_WITHIN_DEG as OPPOSED_WITHIN_DEG
+from spdl_edge.site.paths import Key
+from spdl_edge.site.paths import angle_between as angle_between
+from spdl_edge.site.schema import Movement, Site
 
-# Arms that run together must face each other to within this angle.
-OPPOSED_WITHIN_DEG = 50
 SIDE_WITHIN_DEG = 40
 
 Indication = Literal["green", "yellow", "permissive", "permissive-yellow", "red", "free"]
@@ -19,16 +19,41 @@ class Turn(NamedTuple):
     arm: str
     movement: Movement
     protected: tuple[int, ...]  # phases that give it the right of way
-    permitted: tuple[int, ...] = ()  # phases in which it goes when it finds a gap
-    yields_to: int | None = None  # the oncoming through phase, for a permitted left turn
+    permitted: tuple[int, ...] = ()  # phases in which it yields to traffic or to pedestrians
+    yields_to: int | None = None  # the first phase of the traffic that it yields to
     on_red: bool = False  # it may go on red, after a stop
+    own_phase: int | None = None  # the one that it calls, and that a timing sheet names it by
+    gives_way_to: tuple[Key, ...] = ()  # the movements that it yields to
+    opposed_in: tuple[tuple[int, int], ...] = ()  # each such phase of its own, and theirs
+    overlap: bool = False  # it stays green through a change between two of its phases
+    feeds: str | None = None  # the site's own arm that it drives into
+    guided_in: tuple[int, ...] = ()  # the phases in which a CAV may be given a trajectory
+
+    @property
+    def key(self) -> Key:
+        return self.arm, self.movement
+
+    @property
+    def name(self) -> str:
+        """As messages and site files write it."""
+        return f"{self.arm}.{self.movement}"
 
     @property
     def phases(self) -> tuple[int, ...]:
         return self.protected + self.permitted
 
-    def shows(self, green: Collection[int], yellow: Collection[int]) -> Indication:
-        """A green arrow runs through its yellow before the turn is left to yield."""
+    def shows(
+        self,
+        green: Collection[int],
+        yellow: Collection[int],
+        overlaps: Mapping[str, int] | None = None,
+    ) -> Indication:
+        """A green arrow runs through its yellow before the turn is left to yield.
+
+        `overlaps` are those of `out/signal`: by movement, the phase whose green it keeps.
+        """
+        if overlaps and self.name in overlaps:
+            green = (*green, overlaps[self.name])
         states: tuple[tuple[tuple[int, ...], Collection[int], Indication], ...] = (
             (self.protected, green, "green"),
             (self.protected, yellow, "yellow"),
@@ -42,73 +67,22 @@ class Turn(NamedTuple):
 
 
 class Trap(NamedTuple):
-    """A left turn that yields on a circular green. Its drivers take their yellow to mean that
-    oncoming traffic is stopping too, so `oncoming` may not be green during `phase`'s yellow."""
+    """A turn across traffic that yields on a circular green. Its drivers take their yellow to mean
+    that oncoming traffic is stopping too, so `oncoming` may not be green during `phase`'s yellow.
+    """
 
     arm: str
     phase: int
     oncoming: int
 
 
-def angle_between(a_deg: float, b_deg: float) -> float:
-    return abs((a_deg - b_deg + 180) % 360 - 180)
-
-
-def arm_headed(site: Site, heading_deg: float, within_deg: float) -> Arm | None:
-    """The arm whose traffic is headed most nearly this way."""
-    arm = min(site.arms.values(), key=lambda arm: angle_between(arm.heading_deg, heading_deg))
-    return arm if angle_between(arm.heading_deg, heading_deg) <= within_deg else None
-
-
-def oncoming_phase(site: Site, arm: Arm) -> int | None:
-    """The through phase of the facing arm, if it can show together with this arm's."""
-    facing = arm_headed(site, arm.heading_deg + 180, OPPOSED_WITHIN_DEG)
-    theirs, own = facing and facing.through_phase, arm.through_phase
-    return theirs if theirs and own and not conflict(theirs, own) else None
-
-
-def left_turn(site: Site, arm: Arm) -> LeftTurn:
-    """As the file says. Else, with no phase of its own, a turn that can be made is permissive."""
-    if arm.left or arm.left_phase:
-        return arm.left or "protected"
-    if arm.lanes:
-        return "permissive" if any("left" in lane.movements for lane in arm.lanes) else "none"
-    facing = arm_headed(site, arm.heading_deg + 180, OPPOSED_WITHIN_DEG)
-    from_the_left = (
-        0 < (other.heading_deg - arm.heading_deg) % 360 < 180 and other is not facing
-        for other in site.arms.values()
-    )
-    return "permissive" if any(from_the_left) else "none"
-
-
-def turns(site: Site) -> dict[tuple[str, Movement], Turn]:
+def turns(site: Site) -> dict[Key, Turn]:
     """Every movement that can be driven."""
-    found = (_turn(site, name, movement) for name in site.arms for movement in MOVEMENTS)
-    return {(turn.arm, turn.movement): turn for turn in found if turn}
+    return site.phasing.turns
 
 
 def traps(site: Site) -> list[Trap]:
-    """A flashing yellow arrow ends with the oncoming green, and so sets no trap."""
-    return [
-        Trap(turn.arm, phase, turn.yields_to)
-        for turn in turns(site).values()
-        for phase in turn.permitted
-        if turn.yields_to and turn.yields_to != phase
-    ]
-
-
-def overlap_partner(site: Site, arm: Arm) -> int | None:
-    """The left turn out of the road that an arm's right turn enters: the two do not cross."""
-    from_the_right = arm_headed(site, arm.heading_deg - 90, SIDE_WITHIN_DEG)
-    return from_the_right.left_phase if from_the_right else None
-
-
-def overlap_phases(site: Site, arm: Arm) -> tuple[int, ...]:
-    """Those that an arm's right turn may overlap. With a lane of its own to enter, it can also go
-    beside the through traffic from its left."""
-    from_the_left = arm_headed(site, arm.heading_deg + 90, SIDE_WITHIN_DEG)
-    beside = from_the_left.through_phase if from_the_left and arm.right_added_lane else None
-    return tuple(filter(None, (overlap_partner(site, arm), beside)))
+    return site.phasing.traps
 
 
 def base_vph(site: Site, name: str, movement: Movement) -> float:
@@ -117,29 +91,6 @@ def base_vph(site: Site, name: str, movement: Movement) -> float:
     if arm.volumes_vph:
         return arm.volumes_vph.get(movement, 0.0)
     number = arm.phase_for(movement)
-    if number is None or (movement == "left" and number == arm.through_phase):
+    if number is None or (movement != "through" and number == arm.phase_for("through")):
         return 0.0
     return site.phases[number].base_vph + site.phases[number].base_cav_vph
-
-
-def _turn(site: Site, name: str, movement: Movement) -> Turn | None:
-    arm = site.arms[name]
-    if arm.lanes and not any(movement in lane.movements for lane in arm.lanes):
-        return None
-    main = arm.main_phase
-    if movement == "through":
-        return Turn(name, movement, (main,)) if arm.through_phase else None
-    if movement == "right":
-        if arm.right != "signalised":
-            return Turn(name, movement, ()) if arm.right == "free" else None
-        overlap = (arm.right_overlap_phase,) if arm.right_overlap_phase else ()
-        if site.phases[main].crossing_s:  # it yields to the crosswalk beside it
-            return Turn(name, movement, overlap, (main,), on_red=arm.right_on_red)
-        return Turn(name, movement, (main, *overlap), on_red=arm.right_on_red)
-    mode, oncoming = left_turn(site, arm), oncoming_phase(site, arm)
-    arrow = (arm.left_phase,) if arm.left_phase else ()
-    if mode in ("none", "protected"):
-        return Turn(name, movement, arrow) if mode == "protected" else None
-    if oncoming is None:
-        return Turn(name, movement, tuple(dict.fromkeys((*arrow, main))))
-    return Turn(name, movement, arrow, (oncoming if arm.flashing_yellow_arrow else main,), oncoming)

@@ -1,4 +1,5 @@
-"""A site's rings: the orders they may run in, and their limits on the optimiser's grid of steps."""
+"""The standard dual ring under barrier timing: the orders that its rings may run in, and their
+limits on the optimiser's grid of steps. Rolling timing asks `site.phasing` instead."""
 
 import math
 from collections.abc import Collection
@@ -14,17 +15,10 @@ from spdl_edge.site.dual_ring import RINGS as RINGS
 from spdl_edge.site.dual_ring import conflict as conflict
 from spdl_edge.site.movements import Trap, traps
 from spdl_edge.site.schema import Sequence, Site
+from spdl_edge.site.values import tenths_down as tenths_down
+from spdl_edge.site.values import tenths_up as tenths_up
 
 _EPSILON = 1e-9
-
-
-def tenths_up(seconds: float) -> float:
-    """Signals are timed in tenths of a second."""
-    return math.ceil(seconds * 10 - 1e-3) / 10
-
-
-def tenths_down(seconds: float) -> float:
-    return -tenths_up(-seconds)
 
 
 def other_barrier(barrier: int) -> int:
@@ -89,7 +83,7 @@ def follows(site: Site, earlier: int, later: int) -> bool:
 
 def always_served(site: Site, barrier: int) -> list[int]:
     """What a cabinet shows on a side that nobody wants: the busiest phase that ends a ring."""
-    last = [order[-1] for order in ring_orders(site, barrier, "lead-lead") if order]
+    last = [ring[-1] for ring in site.phasing.groups[barrier - 1] if ring]
     return with_same_lamps(site, [max(last, key=lambda phase: site.phases[phase].base_vph)])
 
 
@@ -98,14 +92,6 @@ def with_same_lamps(site: Site, phases: Collection[int]) -> list[int]:
     numbers = set(map(site.cabinet_phase, phases))
     same = (p for p in site.phases if site.cabinet_phase(p) in numbers and p not in phases)
     return [*phases, *same]
-
-
-def with_both_sides(site: Site) -> Site:
-    """The site as the rolling planner must see it for a cabinet: no barrier is left empty."""
-    served = (phase for barrier in RINGS for phase in always_served(site, barrier))
-    free = [phase for phase in served if site.phases[phase].recall == "none"]
-    recalled = {phase: replace(site.phases[phase], recall="min") for phase in free}
-    return replace(site, phases=site.phases | recalled)
 
 
 def with_crossings(site: Site, phases: Collection[int]) -> Site:
@@ -208,14 +194,11 @@ def barrier_steps(site: Site, barrier: int) -> range:
     return range(max(s.start for s in spans), min(s.stop for s in spans))
 
 
-def shortest_wait_s(site: Site) -> float:
-    """The wait that no timing can rule out: a call comes as its green ends, and then every other
-    phase has its minimum or its walk."""
-    least_s = {n: max(p.min_green_s, p.crossing_s) + p.clearance_s for n, p in site.phases.items()}
-    sides_s = (
-        max(sum(least_s.get(p, 0) for p in ring) for ring in side) for side in RINGS.values()
-    )
-    return sum(sides_s) + max(phase.clearance_s for phase in site.phases.values())
+def kept_apart_s(site: Site, barrier: int) -> float:
+    """The most by which a barrier is lengthened to keep an arrow off a crosswalk."""
+    walks = {walk for walk, _ in site.phasing.kept_apart if BARRIER_OF[walk] == barrier}
+    limits = (phase_steps(with_crossings(site, walks), walk) for walk in walks)
+    return sum(steps.max_green + steps.clearance for steps in limits) * site.optimizer.step_s
 
 
 def lead_s(site: Site) -> float:

@@ -1,6 +1,7 @@
 """The site file: each key with its type, range and default. Some tables are in `devices`."""
 
-from typing import Annotated, Literal, get_args
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 from msgspec import Meta, Struct
 
@@ -10,13 +11,16 @@ from spdl_edge.site.devices import Detector as Detector
 from spdl_edge.site.devices import Neighbour as Neighbour
 from spdl_edge.site.devices import Rsu as Rsu
 from spdl_edge.site.devices import Spat as Spat
+from spdl_edge.site.values import HIGHEST_PHASE, Length
 from spdl_edge.site.values import MOVEMENTS as MOVEMENTS
 from spdl_edge.site.values import Channel as Channel
-from spdl_edge.site.values import Length
 from spdl_edge.site.values import Movement as Movement
 from spdl_edge.site.values import Name as Name
 from spdl_edge.site.values import PhaseNumber as PhaseNumber
 from spdl_edge.site.values import Table as Table
+
+if TYPE_CHECKING:
+    from spdl_edge.site.phasing import Phasing
 
 Seconds = Annotated[float, Meta(ge=0, le=600)]
 PositiveSeconds = Annotated[float, Meta(gt=0, le=600)]
@@ -25,6 +29,8 @@ Speed = Annotated[float, Meta(ge=0, le=60)]
 Acceleration = Annotated[float, Meta(ge=0.1, le=10)]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
+Heading = Annotated[float, Meta(ge=0, le=360)]
+Phases = Annotated[tuple[PhaseNumber, ...], Meta(max_length=HIGHEST_PHASE)]
 Flow = Annotated[float, Meta(ge=0, le=20_000)]
 Saturation = Annotated[float, Meta(ge=100, le=4000)]
 
@@ -32,6 +38,8 @@ USUAL_RED_REVERT_S = 2.0
 
 LeftTurn = Literal["protected", "permissive", "protected-permissive", "none"]
 RightTurn = Literal["signalised", "free", "none"]
+DrivingSide = Literal["right", "left"]
+LaneUsers = Literal["all", "bus", "bicycle"]
 Recall = Literal["none", "min", "max"]
 TimingName = Literal["barrier", "rolling"]
 Solver = Literal["exact", "dp"]
@@ -45,6 +53,7 @@ DAYS: tuple[Day, ...] = get_args(Day)
 class Identity(Table, frozen=True):
     id: Name
     time_zone: Annotated[str, Meta(min_length=1, max_length=64)] | None = None
+    driving_side: DrivingSide = "right"
 
 
 class Zones(Table, frozen=True):
@@ -63,7 +72,7 @@ class Zones(Table, frozen=True):
 
 
 class Signal(Table, frozen=True):
-    """Defaults for every phase."""
+    """Defaults for every phase, and the keys of `OF_THE_SIGNAL`."""
 
     min_green_s: PositiveSeconds | None = None
     max_green_s: PositiveSeconds | None = None
@@ -72,8 +81,14 @@ class Signal(Table, frozen=True):
     lost_time_s: Seconds | None = None
     passage_s: Seconds | None = None
     saturation_vph: Saturation | None = None
-    max_wait_s: Annotated[float, Meta(ge=10, le=600)] = 120.0  # of the signal, not of a phase
+    max_wait_s: Annotated[float, Meta(ge=10, le=600)] = 120.0
     red_revert_s: RedRevert | None = None
+    rings: Annotated[tuple[Annotated[str, Meta(max_length=200)], ...], Meta(max_length=4)] = ()
+    stages: Phases = ()
+    fixed_order: bool = False  # else a ring's two phases between barriers may run either way round
+
+
+OF_THE_SIGNAL = ("max_wait_s", "rings", "stages", "fixed_order")  # and not of each phase
 
 
 class Phase(Table, frozen=True):
@@ -93,6 +108,9 @@ class Phase(Table, frozen=True):
     passage_s: Seconds = 2.0
     cabinet_phase: Annotated[int, Meta(ge=1, le=255)] | None = None  # see `Site.cabinet_phase`
     red_revert_s: RedRevert = USUAL_RED_REVERT_S  # the least red before its own next green
+    leading_walk_s: Seconds = 0.0  # a leading pedestrian interval
+    crosswalks: Annotated[tuple[str, ...], Meta(max_length=64)] | None = None  # where they lie
+    train_only: bool = False  # the cabinet shows it for a train, and we never call it
 
     @property
     def crossing_s(self) -> float:
@@ -102,6 +120,11 @@ class Phase(Table, frozen=True):
     @property
     def clearance_s(self) -> float:
         return self.yellow_s + self.red_clear_s
+
+    @property
+    def walking_green_s(self) -> float:
+        """Its shortest time from the start of a walk to its yellow."""
+        return max(self.leading_walk_s + self.min_green_s, self.crossing_s)
 
     @property
     def own_red_s(self) -> float:
@@ -174,37 +197,70 @@ class Lane(Table, frozen=True):
     cav: bool = False  # reserved for CAVs
     width_m: Annotated[float, Meta(ge=1, le=20)] = 3.6
     bay_m: Length | None = None  # a turn bay ends this far back from the stop line
+    users: LaneUsers = "all"
+
+
+class TurnTable(Table, frozen=True):
+    """One movement of an arm, spelt out. Without phases, the arm's own keys give them."""
+
+    protected: Phases = ()
+    permitted: Phases = ()
+    free: bool = False  # it has no signal
+    exit_deg: Heading | Annotated[tuple[Heading, ...], Meta(max_length=8)] = ()  # as it leaves
+    feeds: Name | None = None  # the arm of this site that it drives into
+
+    @property
+    def phases(self) -> tuple[int, ...]:
+        return self.protected + self.permitted
+
+    @property
+    def exits_deg(self) -> tuple[float, ...]:
+        return self.exit_deg if isinstance(self.exit_deg, tuple) else (self.exit_deg,)
 
 
 class Arm(Table, frozen=True):
     """An approach, named for and headed in its direction of travel toward the stop line."""
 
     stop_line: Position | None
-    heading_deg: Annotated[float, Meta(ge=0, le=360)]
+    heading_deg: Heading
     left_phase: PhaseNumber | None = None
     through_phase: PhaseNumber | None = None
     half_width_m: Annotated[float, Meta(gt=0, le=100)] = 15.0
     lanes: Annotated[tuple[Lane, ...], Meta(max_length=32)] = ()
-    left: LeftTurn | None = None  # `movements.left_turn` says what None stands for
+    left: LeftTurn | RightTurn | None = None  # `arm_keys.left_mode` says what None stands for
     flashing_yellow_arrow: bool = False
-    right: RightTurn = "signalised"
+    right: RightTurn | LeftTurn = "signalised"
     right_overlap_phase: PhaseNumber | None = None
     right_on_red: bool = False
     speed_limit_mps: Annotated[float, Meta(ge=1, le=60)] | None = None
     volumes_vph: dict[Movement, Flow] = {}
     upstream_signal_m: Length | None = None
     right_added_lane: bool = False  # the turn enters a lane of its own, and merges with nobody
+    turns: dict[Movement, TurnTable] = {}
+    junction: Annotated[str, Meta(max_length=64)] = ""  # where one controller runs several
+    # Where traffic keeps left, these take the place of their namesakes for the other side.
+    right_phase: PhaseNumber | None = None
+    left_overlap_phase: PhaseNumber | None = None
+    left_on_red: bool = False
+    left_added_lane: bool = False
 
     @property
     def phases(self) -> tuple[int, ...]:
-        if self.left_phase == self.through_phase:  # split phasing
-            return () if self.left_phase is None else (self.left_phase,)
-        return tuple(p for p in (self.left_phase, self.through_phase) if p is not None)
+        """Those that its keys give to its movements, with its main phase last."""
+        own = self.main_phases[:1]
+        listed = [self.left_phase, self.right_phase, self.through_phase]
+        listed += (phase for turn in self.turns.values() for phase in turn.phases)
+        return (*dict.fromkeys(p for p in listed if p is not None and p not in own), *own)
+
+    @property
+    def main_phases(self) -> tuple[int, ...]:
+        """Those of its through movement or, on the stem of a T, of a turn."""
+        movements: tuple[Movement, ...] = ("through", *self.turns, "left", "right")
+        return next(filter(None, map(self.phases_of, movements)), ())
 
     @property
     def main_phase(self) -> int:
-        """The through phase or, on the stem of a T, the left turn's."""
-        return self.phases[-1]
+        return self.main_phases[0]
 
     @property
     def movements(self) -> tuple[Movement, ...]:
@@ -213,9 +269,19 @@ class Arm(Table, frozen=True):
 
     def phase_for(self, movement: Movement) -> int | None:
         """The phase that protects a movement, if any does."""
+        turn = self.turns.get(movement)
+        if turn and (turn.phases or turn.free):
+            return turn.protected[0] if turn.protected else None
         if movement == "through":
             return self.through_phase
-        return self.left_phase if movement == "left" else None
+        return self.left_phase if movement == "left" else self.right_phase
+
+    def phases_of(self, movement: Movement) -> tuple[int, ...]:
+        """The phases that are listed for a movement."""
+        turn, own = self.turns.get(movement), self.phase_for(movement)
+        if turn and turn.phases:
+            return turn.phases
+        return () if own is None else (own,)
 
 
 class Pattern(Table, frozen=True):
@@ -226,7 +292,7 @@ class Pattern(Table, frozen=True):
     cycle_s: Annotated[float, Meta(ge=10, le=600)] | None = None
     offset_s: Seconds = 0.0  # when in the cycle the window begins
     green_s: PositiveSeconds | None = None
-    phases: Annotated[tuple[PhaseNumber, ...], Meta(max_length=2)] = (2, 6)
+    phases: Annotated[tuple[PhaseNumber, ...], Meta(max_length=4)] = (2, 6)
 
 
 class Preemption(Table, frozen=True):
@@ -250,9 +316,9 @@ class Existing(Table, frozen=True):
 
     cycle_s: Annotated[float, Meta(ge=10, le=600)] | None = None
     offset_s: Seconds = 0.0  # when the first of the coordinated phases turns green
-    coordinated: Annotated[tuple[PhaseNumber, ...], Meta(max_length=2)] = ()
+    coordinated: Annotated[tuple[PhaseNumber, ...], Meta(max_length=4)] = ()
     splits_s: dict[PhaseNumber, PositiveSeconds] = {}  # green, yellow and red
-    sequence: tuple[tuple[PhaseNumber, ...], tuple[PhaseNumber, ...]] | None = None  # by ring
+    sequence: Annotated[tuple[Phases, ...], Meta(max_length=4)] | None = None  # by ring
     recall: dict[PhaseNumber, Recall] = {}  # in place of the phases' own
 
 
@@ -265,7 +331,7 @@ class Volume(Struct, frozen=True):
     flow_vph: float
 
 
-class Site(Struct, frozen=True):
+class Site(Struct, frozen=True, dict=True):
     id: str
     zones: Zones
     cav: Cav
@@ -286,6 +352,34 @@ class Site(Struct, frozen=True):
     coordination: tuple[Pattern, ...] = ()
     time_zone: str | None = None
     rsu: Rsu | None = None
+    rings: tuple[str, ...] = ()
+    stages: tuple[int, ...] = ()
+    fixed_order: bool = False
+    driving_side: DrivingSide = "right"
+
+    @cached_property
+    def phasing(self) -> "Phasing":
+        """The rings, movements and crosswalks that its keys describe."""
+        from spdl_edge.site.phasing import Phasing  # which is built from this module's tables
+
+        return Phasing(self)
+
+    @property
+    def keeps_left(self) -> bool:
+        return self.driving_side == "left"
+
+    @property
+    def spells_out_phasing(self) -> bool:
+        """Whether it goes beyond one phase for each movement of one junction's dual ring."""
+        arms = self.arms.values()
+        return bool(self.rings or self.stages or any(arm.turns or arm.junction for arm in arms))
+
+    @property
+    def fed_arms(self) -> set[str]:
+        """The arms that are links between the site's own junctions."""
+        return {
+            turn.feeds for arm in self.arms.values() for turn in arm.turns.values() if turn.feeds
+        }
 
     @property
     def rolling(self) -> bool:
@@ -317,5 +411,10 @@ class Site(Struct, frozen=True):
         """The cabinet's own number for a phase. Phases that run together may share one."""
         return self.phases[phase].cabinet_phase or phase
 
+    def arms_of(self, phase: int) -> list[str]:
+        """The arms that list a phase. A phase for pedestrians alone has none."""
+        return [name for name, arm in self.arms.items() if phase in arm.phases]
+
     def arm_of(self, phase: int) -> str:
-        return next(name for name, arm in self.arms.items() if phase in arm.phases)
+        """The first of them, which in the standard dual ring is the only one."""
+        return self.arms_of(phase)[0]

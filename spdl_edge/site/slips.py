@@ -24,7 +24,7 @@ def slips(site: Site) -> Iterator[Slip]:
     lanes = site_lanes(site)
     for name, arm in site.arms.items():
         yield from _lane_sizes(name, arm)
-        yield from _lane_order(name, arm)
+        yield from _lane_order(name, arm, site.keeps_left)
         yield from _thousands(site, name, lanes)
         yield from _unwatched_arm(site, name, lanes)
     for index, detector in enumerate(site.detectors):
@@ -57,12 +57,13 @@ def _detector_size(
         yield _in_feet(f"{key}.setback_m", detector.setback_m, why)
 
 
-def _lane_order(name: str, arm: Arm) -> Iterator[Slip]:
+def _lane_order(name: str, arm: Arm, keeps_left: bool) -> Iterator[Slip]:
     """A CAV lane may be listed anywhere, since its vehicles are kept apart by their timing."""
+    from_the_centre = MOVEMENTS[::-1] if keeps_left else MOVEMENTS
 
     def turns_across(inner: Lane, outer: Lane) -> bool:
         inner_turns, outer_turns = (
-            sorted(map(MOVEMENTS.index, n.movements)) for n in (inner, outer)
+            sorted(map(from_the_centre.index, n.movements)) for n in (inner, outer)
         )
         return outer_turns[0] < inner_turns[0] or outer_turns[-1] < inner_turns[-1]
 

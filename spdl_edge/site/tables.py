@@ -26,6 +26,12 @@ _PATTERN_RULES = {
     "password_file": "give the path of a file",
     "privacy_file": "give the path of a file",
 }
+_ACROSS_TRAFFIC = '"protected", "permissive", "protected-permissive" or "none"'
+_AT_THE_KERB = '"signalised", "free" or "none"'
+_WORD_RULES = {
+    "left": f"use {_ACROSS_TRAFFIC}; or where traffic keeps left, {_AT_THE_KERB}",
+    "right": f"use {_AT_THE_KERB}; or where traffic keeps left, {_ACROSS_TRAFFIC}",
+}
 _INNER: dict[tuple[type, str], type[schema.Table]] = {
     (schema.Arm, "lanes"): schema.Lane,
     (schema.Arm, "stop_line"): schema.Position,
@@ -78,6 +84,8 @@ class Reader:
             at = f"{where}.{key}"
             if name in values:
                 self.wrong(at, f"{name} is given twice, in different units")
+            elif (kind, name) == (schema.Arm, "turns"):
+                values[name] = self._turns(given, at)
             elif (inner := _INNER.get((kind, name))) and not self._inner(given, inner, at):
                 values[name] = msgspec.UNSET
             else:
@@ -100,6 +108,15 @@ class Reader:
             self.table(raw, where)
             return None
         return self.build(self.keys(raw, kind, where), kind, where)
+
+    def _turns(self, raw: object, where: str) -> Any:
+        before = len(self.problems)
+        tables = self.known(self.table(raw, where), schema.MOVEMENTS, f"{where}.")
+        turns = {
+            movement: self.read(table, schema.TurnTable, f"{where}.{movement}")
+            for movement, table in tables.items()
+        }
+        return turns if len(self.problems) == before else msgspec.UNSET
 
     def _inner(self, raw: object, kind: type[schema.Table], where: str) -> bool:
         """Whether the tables within a table are sound."""
@@ -124,6 +141,7 @@ class Reader:
             elif cause.startswith("Invalid enum"):
                 *some, last = map(json.dumps, _words(kind))
                 allowed = f"use {', '.join(some)} or {last}"
+                allowed = _WORD_RULES.get(where.rpartition(".")[2], allowed)
                 cause = f"{_plain(cause, factor)}; {allowed}" if path else allowed
             else:
                 cause = _plain(cause, factor)
@@ -151,4 +169,4 @@ def _words(kind: object) -> list[str]:
     """What a key that takes one of several words, or a list or table of them, allows."""
     if get_origin(kind) is Literal:
         return list(get_args(kind))
-    return [word for part in get_args(kind) for word in _words(part)]
+    return list(dict.fromkeys(word for part in get_args(kind) for word in _words(part)))

@@ -32,6 +32,11 @@ def detected(site):
     return replace(site, detectors=usual_detectors(site))
 
 
+def example(name):
+    """One of the sites in sites/phasing, with the usual detectors."""
+    return detected(site_named(f"phasing/{name}"))
+
+
 def rolling_site(arms, phases="", signal="", more=""):
     """Each arm is the inside of its table. Greens last 5 to 30 s, and clear in 3.5 + 1.2 s."""
     tables = "".join(f"[arms.{name}]\n{keys}\n" for name, keys in arms.items())

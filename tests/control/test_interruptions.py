@@ -19,9 +19,13 @@ from spdl_edge.control.events import CabinetReport, PedCall, PreemptRequest, Sol
 from spdl_edge.model.solve import solve
 from spdl_edge.site.schema import Cabinet
 from tests.control.bench import Bench, Car, fixed_plan, short_site
+from tests.control.layouts import yielding_site
 from tests.support import site_named
 
 CROSSWALKS = {"walk_s": 7, "ped_clear_s": 14}
+SHORT_CROSSWALK = yielding_site(
+    without=(), signal={"max_green_s": 15}, phases={2: {"walk_s": 5, "ped_clear_s": 9}}
+)
 QUICK = site_named("benchmark", signal={"min_green_s": 5, "max_green_s": 15})
 
 
@@ -64,9 +68,7 @@ def test_a_call_lengthens_the_next_timing_of_its_phase_and_only_that(answer):
 
 
 def test_a_committed_green_that_is_long_enough_takes_the_call():
-    bench = Bench(
-        site_named("benchmark", signal={"max_green_s": 15, "walk_s": 5, "ped_clear_s": 9})
-    )
+    bench = Bench(SHORT_CROSSWALK)
     bench.until(1025).hear(PedCall(1025, 2))
     assert bench.until(1045).said(Walked) == [Walked(2, 13)]
 
@@ -262,8 +264,7 @@ def test_a_reload_keeps_the_committed_barriers_and_times_the_next_by_the_new_lim
 
 
 def test_a_call_that_a_late_cabinet_still_holds_as_the_walk_begins_is_one_wait():
-    crosswalks = {"max_green_s": 15, "walk_s": 5, "ped_clear_s": 9}
-    bench = Bench(site_named("benchmark", signal=crosswalks))
+    bench = Bench(SHORT_CROSSWALK)
     for t in (1025, 1037.95, 1038.03):
         bench.until(t).hear(CabinetReport(t, ped_calls=(2,)))
     assert bench.until(1045).said(Walked) == [Walked(2, 13)]

@@ -28,6 +28,7 @@ HEADING_OF = {
     "Identity": "[site]",
     "Arm": "[arms.NAME]",
     "Position": "[arms.NAME]",
+    "TurnTable": "[arms.NAME]",
     "Lane": "[[arms.NAME.lanes]]",
     "Phase": "[phases.N]",
     "Camera": "[[cameras]]",

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from spdl_edge.importers.maps import draft_site, read_map
+from spdl_edge.site.arm_keys import left_mode
 from spdl_edge.site.load import with_timing
-from spdl_edge.site.movements import left_turn
 from tests.importers.made_up_maps import ABSENT, BITS, NEMA, junction, lane, lane_of, message
 
 TEE = {90: (5, 2), 270: (ABSENT, 6), 180: (4, ABSENT)}
@@ -49,7 +49,7 @@ def test_a_draft_is_rolling_with_no_cav_lane(draft, arms):
 def test_left_turns_and_split_phasing_are_kept(draft, groups, expected):
     site = draft(junction(NEMA | groups)).site
     arm = site.arms["northbound"]
-    assert (arm.phases, left_turn(site, arm)) == expected
+    assert (arm.phases, left_mode(site, arm)) == expected
     assert site.spat
 
 

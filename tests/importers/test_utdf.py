@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from spdl_edge.edge.cabinet.objects import HOLD
 from spdl_edge.errors import InputError
 from spdl_edge.importers.utdf import draft_site, read_export
+from spdl_edge.site.arm_keys import left_mode
 from spdl_edge.site.cautions import cautions
-from spdl_edge.site.movements import left_turn
 from spdl_edge.site.schema import Cabinet, Neighbour
 from spdl_edge.site.slips import slips
 from tests.edge.cabinet.virtual import Virtual
@@ -102,7 +102,7 @@ def draft(tmp_path):
 
 def phasing(site):
     return {
-        name: (arm.left_phase, arm.through_phase, left_turn(site, arm))
+        name: (arm.left_phase, arm.through_phase, left_mode(site, arm))
         for name, arm in site.arms.items()
     }
 

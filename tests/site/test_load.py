@@ -32,7 +32,7 @@ def test_a_phase_overrides_the_signal_defaults():
         ("passing_m = 500", "passing_m = ", "line 8"),
         ('id = "paper"', 'id = "a/+"', "site.id: use up to 64 letters"),
         ("arms.eastbound", 'arms."east/#"', "arms.east/#: use up to 64 letters"),
-        ("8 = {", "9 = {", "phases.9: phases are numbered 1 to 8"),
+        ("8 = {", "9 = {", "phases.9: the standard dual ring has phases 1 to 8"),
         ("max_green_s = 25", "max_green_s = 10", "min_green_s 15 is above max_green_s 10"),
         ("1 = { ", "1 = { min_green_s = 40, max_green_s = 50, ", "cannot fill barrier 1"),
         ("left_phase = 5", "left_phase = 1", "the left turn beside through phase 2 is phase 5"),

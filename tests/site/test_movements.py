@@ -2,7 +2,7 @@
 
 import pytest
 
-from spdl_edge.site.movements import Trap, Turn, angle_between, base_vph, traps, turns
+from spdl_edge.site.movements import Trap, angle_between, base_vph, traps, turns
 from tests.site.crossroads import lanes, site_with
 
 BOTH = ', left = "protected-permissive"'
@@ -26,8 +26,8 @@ def test_a_left_turns_phases_and_whether_its_yellow_can_trap(keys, protected, pe
 
 def test_under_split_phasing_a_left_turn_yields_to_nobody():
     site = site_with(northbound="through_phase = 3, left_phase = 3")
-    assert turns(site)["northbound", "left"] == Turn("northbound", "left", (3,))
-    assert turns(site)["southbound", "left"] == Turn("southbound", "left", (4,))
+    assert turns(site)["northbound", "left"][:5] == ("northbound", "left", (3,), (), None)
+    assert turns(site)["southbound", "left"][:5] == ("southbound", "left", (4,), (), None)
     assert traps(site) == []
 
 

@@ -10,7 +10,7 @@ from spdl_edge.site import Phase, Site, rings
 
 _ROUNDING_S = 0.0015
 _TENTH_S = 0.1  # rolling timing rounds each limit to the safe side by up to this
-_MOST_GREENS, _LONGEST_S = 64, 3600.0
+_MOST_GREENS, _LONGEST_S = 128, 3600.0
 
 
 def objection(site: Site, command: PhaseCommand) -> str | None:
@@ -39,6 +39,8 @@ def shape_objection(site: Site, timings: Sequence[Timing]) -> str | None:
         return f"{len(greens)} greens are no plan"
     if unknown := {green.phase for green in greens} - site.phases.keys():
         return f"the site has no phase {min(unknown)}"
+    if held := {green.phase for green in greens}.difference(site.phasing.running):
+        return f"phase {min(held)} is left to the cabinet"
     seconds = [t.length_s for t in timings] + [s for g in greens for s in (g.start_s, g.green_s)]
     return None if all(0 <= s < _LONGEST_S for s in seconds) else "a time is out of range"
 
@@ -51,11 +53,13 @@ def plan_objection(
     limits_t: Mapping[int, float],
     calls: Iterable[tuple[float, int, bool]],
     promised: Iterable[Promised],
+    unlimited: Collection[int] = (),
 ) -> str | None:
     """Why a rolling plan must not be followed, or None if it is safe.
 
     `limits_t` says by when each green that shows must end. Each of the `calls` is the time by
-    which it must be served, its phase, and whether it is for a walk.
+    which it must be served, its phase, and whether it is for a walk. The later greens of the
+    `unlimited` phases have no maximum.
     """
     planned = [*showing, *coming]
     if sorted(green.phase for green in showing) != sorted(limits_t):
@@ -68,6 +72,8 @@ def plan_objection(
         limit_t = green.green_t + site.phases[green.phase].max_green_s
         if green in showing:
             limit_t = limits_t[green.phase]
+        elif green.phase in unlimited:
+            continue
         elif green.yellow_t > limit_t:
             limit_t = max(limit_t, _held_until_t(site, green, coming))
         if green.yellow_t > limit_t + _ROUNDING_S:
@@ -102,18 +108,30 @@ def return_objection(
     for phase in giving_way:
         if phase in in_order:
             before = in_order[: in_order.index(phase)]
-            if not any(rings.conflict(phase, other) for other in before):
+            if not any(site.phasing.conflict(phase, other) for other in before):
                 return f"phase {phase} returns before the call that it ended for is served"
+    return None
+
+
+def overlap_objection(
+    site: Site, owed: Iterable[int], coming: Collection[PhaseTimes]
+) -> str | None:
+    """An overlap has stayed green for each of these phases, so nothing may come between."""
+    in_order = [green.phase for green in sorted(coming, key=lambda green: green.begins_t)]
+    for phase in owed:
+        rivals = [p for p in in_order if p == phase or site.phasing.conflict(phase, p)]
+        if rivals[:1] != [phase]:
+            return f"an overlap is waiting for phase {phase}, which does not come next"
     return None
 
 
 def _held_until_t(site: Site, green: PhaseTimes, others: Iterable[PhaseTimes]) -> float:
     """A maximum gives way to a walk, and to the minimum of an oncoming green that began with it."""
-    skew_s = max(phase.clearance_s for phase in site.phases.values()) + 2 * _TENTH_S
+    skew_s = max(map(site.phasing.clearance_s, site.phases)) + 2 * _TENTH_S
     held = [green] + [
         other
         for other in others
-        if (green.phase, other.phase) in rings.yielding(site)
+        if (green.phase, other.phase) in site.phasing.yielding
         and other.green_t <= green.green_t + skew_s
     ]
     ends_t = (max(g.green_t + site.phases[g.phase].min_green_s, g.dont_walk_t or 0) for g in held)
@@ -127,10 +145,10 @@ def _together(
     ended: Collection[PhaseTimes],
 ) -> Iterator[str]:
     """Conflicts and traps among these, but for what has happened already."""
-    in_order = sorted(greens, key=lambda green: green.green_t)
+    in_order = sorted(greens, key=lambda green: green.begins_t)
     for index, first in enumerate(in_order, 1):
         for second in in_order[index:]:
-            if second.green_t >= first.red_t + site.phases[first.phase].own_red_s:
+            if second.begins_t >= first.red_t + site.phases[first.phase].own_red_s:
                 break
             if not (first in begun and second in begun) and _too_soon(site, first, second):
                 yield f"phase {second.phase} starts before phase {first.phase} is clear"
@@ -143,14 +161,14 @@ def _too_soon(site: Site, first: PhaseTimes, second: PhaseTimes) -> bool:
     """Whether the second green starts while the first is still in its way."""
     limits = site.phases[first.phase]
     if first.phase == second.phase:
-        from_t, clear_t = first.green_t, first.red_t + limits.own_red_s
-    elif rings.conflict(first.phase, second.phase):
-        from_t, clear_t = first.green_t, first.red_t + limits.red_clear_s
-    elif (first.phase, second.phase) in rings.yielding(site):  # its last turners have to clear
+        from_t, clear_t = first.begins_t, first.red_t + limits.own_red_s
+    elif site.phasing.conflict(first.phase, second.phase):
+        from_t, clear_t = first.begins_t, first.red_t + limits.red_clear_s
+    elif (first.phase, second.phase) in site.phasing.yielding:  # its last turners have to clear
         from_t, clear_t = first.red_t - _ROUNDING_S, first.red_t + limits.red_clear_s
     else:
         return False
-    return from_t <= second.green_t < clear_t - _ROUNDING_S
+    return from_t <= second.begins_t < clear_t - _ROUNDING_S
 
 
 def _objections(site: Site, command: PhaseCommand) -> Iterator[str]:
@@ -169,6 +187,7 @@ def _objections(site: Site, command: PhaseCommand) -> Iterator[str]:
             yield f"phase {p.phase} is over its maximum green"
 
     longest_s = rings.barrier_steps(site, command.barrier)[-1] * site.optimizer.step_s
+    longest_s += rings.kept_apart_s(site, command.barrier)
     if command.end_t - command.start_t > longest_s + _ROUNDING_S:
         yield f"the barrier starves the other one: it is longer than {longest_s:g} s"
     running = [p.phase for p in sorted(command.phases, key=lambda p: p.green_t)]
@@ -214,7 +233,7 @@ def traps(site: Site, ending: PhaseTimes, oncoming: PhaseTimes) -> bool:
     return (
         oncoming.green_t < ending.red_t - _ROUNDING_S
         and oncoming.yellow_t > ending.yellow_t + _ROUNDING_S
-        and (ending.phase, oncoming.phase) in rings.yielding(site)
+        and (ending.phase, oncoming.phase) in site.phasing.yielding
     )
 
 
@@ -226,7 +245,11 @@ def _intervals(p: PhaseTimes, limits: Phase) -> dict[str, tuple[float, float]]:
     }
     if p.flash_t is not None and p.dont_walk_t is not None:
         intervals |= {
-            "has a short walk": (p.flash_t - p.green_t, limits.walk_s),
+            "has a short walk": (p.flash_t - p.begins_t, limits.walk_s),
+            "has a short leading pedestrian interval": (
+                p.green_t - p.begins_t,
+                limits.leading_walk_s,
+            ),
             "has a short pedestrian clearance": (p.dont_walk_t - p.flash_t, limits.ped_clear_s),
             "ends before its pedestrians are across": (p.yellow_t - p.dont_walk_t, 0.0),
         }

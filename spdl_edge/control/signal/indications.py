@@ -20,6 +20,7 @@ def as_the_cabinet_shows(signal: Signal, lamps: Lamps, reason: str) -> Signal:
         ped_clear=lamps.ped_clear,
         interrupted=reason,
         ended={},
+        overlaps={},
         unknown=unknown,
     )
 

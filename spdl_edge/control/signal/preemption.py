@@ -44,7 +44,7 @@ class Requests:
 
     def hear(self, message: PreemptRequest, now: float) -> Rejected | None:
         arm = message.arm if message.arm in self._site.arms else None
-        if message.phase in self._site.phases and message.phase:
+        if message.phase and self._site.arms_of(message.phase):
             arm = self._site.arm_of(message.phase)
         if message.active and arm is None:
             return Rejected("out_of_range", "a preemption needs an arm or a phase of the site")

@@ -5,6 +5,7 @@ A promised barrier is shown as it was timed. Anything else is only asked for, an
 - A green starts once each green that conflicts with it, and each whose left turn yields to it, has
   had its yellow and red clearance. Its own last green must also have had its red revert.
 - A green that ended against a waiting call does not return before a conflicting phase is served.
+- A phase that an overlap has stayed green for starts before any that conflicts with it.
 - A green ends once it has had its minimum and its pedestrians are across, and only if the oncoming
   traffic that its left turn yields to ends with it.
 """
@@ -17,10 +18,10 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from spdl_edge.control.commands import Ending, PhaseTimes
+from spdl_edge.control.signal.overlaps import Overlaps, Staying
 from spdl_edge.control.signal.times import ms
 from spdl_edge.site import Site
-from spdl_edge.site.movements import traps
-from spdl_edge.site.rings import conflict, tenths_up
+from spdl_edge.site.values import tenths_up
 
 # A change made this soon after it was due is timed from then, so that lateness does not add up.
 _ON_TIME_S = 0.02
@@ -35,9 +36,9 @@ class Lamps(NamedTuple):
 
 
 def lamps(greens: Iterable[PhaseTimes], now: float) -> Lamps:
-    lit = sorted((p for p in greens if p.green_t <= now < p.red_t), key=lambda p: p.phase)
+    lit = sorted((p for p in greens if p.begins_t <= now < p.red_t), key=lambda p: p.phase)
     return Lamps(
-        tuple(p.phase for p in lit if now < p.yellow_t),
+        tuple(p.phase for p in lit if p.green_t <= now < p.yellow_t),
         tuple(p.phase for p in lit if p.yellow_t <= now),
         tuple(p.phase for p in lit if p.flash_t and now < p.flash_t),
         tuple(p.phase for p in lit if p.flash_t and p.flash_t <= now < (p.dont_walk_t or 0)),
@@ -50,14 +51,15 @@ def start_wait_s(site: Site, saved: Iterable[PhaseTimes] | None = None) -> float
     A green may just have begun, with a walk, and by the limits of the `saved` greens. With no
     sign of an earlier run and no crosswalk, only a clearance is waited for.
     """
-    phases = site.phases.values()
+    phases = [phase for phase in site.phases.values() if not phase.train_only]
     if saved is None and not any(phase.crossing_s for phase in phases):
         return max(phase.clearance_s for phase in phases)
     red_s = max(phase.red_clear_s for phase in phases)
     earlier_s = (
-        (p.dont_walk_t or p.green_t) - p.green_t + p.red_t - p.yellow_t + red_s for p in saved or ()
+        (p.dont_walk_t or p.green_t) - p.begins_t + p.red_t - p.yellow_t + red_s
+        for p in saved or ()
     )
-    return max([*(max(p.min_green_s, p.crossing_s) + p.clearance_s for p in phases), *earlier_s])
+    return max([*(p.walking_green_s + p.clearance_s for p in phases), *earlier_s])
 
 
 class Shown(Struct, frozen=True, omit_defaults=True):
@@ -69,10 +71,11 @@ class Shown(Struct, frozen=True, omit_defaults=True):
     red_t: float | None = None
     flash_t: float | None = None
     dont_walk_t: float | None = None
+    walk_t: float | None = None
 
     def moved(self, move: Callable[[float], float]) -> "Shown":
-        later = (t and move(t) for t in (self.yellow_t, self.red_t, self.flash_t, self.dont_walk_t))
-        return Shown(self.phase, move(self.green_t), *later)
+        others = self.yellow_t, self.red_t, self.flash_t, self.dont_walk_t, self.walk_t
+        return Shown(self.phase, move(self.green_t), *(t and move(t) for t in others))
 
 
 class Rings:
@@ -83,10 +86,13 @@ class Rings:
         self.latest: dict[int, PhaseTimes] = {}  # each phase's; one that lasts ends at infinity
         self.endings: dict[int, Ending] = {}
         self.giving_way: set[int] = set()  # ended against a call, with no conflicting green since
+        self.overlaps = Overlaps(site)
+        self._phasing = site.phasing
         self._rivals = {
-            p: [q for q in site.phases if p == q or conflict(p, q)] for p in site.phases
+            phase: [p for p in site.phases if p == phase or self._phasing.conflict(phase, p)]
+            for phase in site.phases
         }
-        self._traps = traps(site)
+        self._traps = self._phasing.traps
 
     def show(self, promised: Iterable[PhaseTimes], now: float) -> None:
         """Greens that passed the guard as a whole barrier, as far as they have begun."""
@@ -97,11 +103,26 @@ class Rings:
         return lamps(self.latest.values(), now)
 
     def green(self, now: float) -> list[int]:
+        """With any whose leading pedestrian interval has begun."""
         return [
             phase
             for phase, green in self.latest.items()
             if now < green.yellow_t or green.yellow_t == math.inf
         ]
+
+    def current_barrier(self) -> int | None:
+        """The barrier group that is owed its green, or else the one that had the latest."""
+        latest = max(self.latest.values(), key=lambda green: green.begins_t, default=None)
+        phases = self.overlaps.owed() or ([latest.phase] if latest else [])
+        return self._phasing.barrier_of[phases[0]] if phases else None
+
+    def is_served(self, phase: int) -> bool:
+        """Whether it has had a green since any other barrier group last had one."""
+        own, barrier_of = self.latest.get(phase), self._phasing.barrier_of
+        return own is not None and not any(
+            green.green_t > own.green_t and barrier_of[green.phase] != barrier_of[phase]
+            for green in self.latest.values()
+        )
 
     def next_change_t(self, after_t: float) -> float:
         times = (t for green in self.latest.values() for t in green.changes_t)
@@ -116,11 +137,10 @@ class Rings:
 
     def holds_back(self, phase: int, other: int) -> bool:
         """Whether this green must end before the other can start."""
-        return conflict(phase, other)
+        return self._phasing.conflict(phase, other)
 
     def clearance_s(self, phase: int) -> float:
-        limits = self._site.phases[phase]
-        return tenths_up(tenths_up(limits.yellow_s) + limits.red_clear_s)
+        return self._phasing.clearance_s(phase)
 
     def earliest_end_t(self, phase: int) -> float:
         """Of a green that shows, on its own account."""
@@ -138,29 +158,58 @@ class Rings:
         if phase in self.latest:
             red_revert_s = tenths_up(self._site.phases[phase].red_revert_s)
             times.append(self.latest[phase].red_t + red_revert_s)
+        times.append(self.overlaps.reverted_t(phase, self.latest))
         return ms(max([self.clear_t, *(t for t in times if t < math.inf)]))
 
     def ready_t(self, phase: int, ends_t: float = math.inf) -> float:
         """Its soonest start, if the greens in its way end as soon as they may from `ends_t`."""
         lasting = (p for p in self._rivals[phase] if p in self.green(math.inf))
-        times = (max(ends_t, self.earliest_end_t(p)) + self.clearance_s(p) for p in lasting)
+        times = [max(ends_t, self.earliest_end_t(p)) + self.clearance_s(p) for p in lasting]
+        for owed in self.overlaps.owed():
+            if self._phasing.conflict(phase, owed):
+                least_s = tenths_up(self._site.phases[owed].min_green_s) + self.clearance_s(owed)
+                times.append(self.ready_t(owed, ends_t) + least_s)
         return ms(max([self.cleared_t(phase), *times]))
 
-    def start(self, phase: int, due_t: float, now: float) -> bool:
-        if phase in self.giving_way:
+    def start(self, phase: int, due_t: float, now: float, walk: bool = False) -> bool:
+        """Start a phase if it may start, and its walk with it if one is asked for."""
+        if phase in self.giving_way or phase not in self._phasing.running:
+            return False
+        if any(self._phasing.conflict(phase, owed) for owed in self.overlaps.owed()):
             return False
         others = (*self._rivals[phase], *self.yielding(phase))
         if not set(self.lamps(now).yellow).isdisjoint(others):  # however little of it is left
             return False
         at_t = _timed(max(due_t, self.ready_t(phase)), now)
-        if at_t is not None:
-            self.latest[phase] = PhaseTimes(phase, at_t, math.inf, math.inf)
-            self.endings.pop(phase, None)
-        return at_t is not None
+        if at_t is None:
+            return False
+        self._begin(phase, at_t, walk)
+        if walk:
+            self.walk(phase, now)
+        return True
+
+    def _begin(self, phase: int, at_t: float, walk: bool) -> None:
+        """Pedestrians who lead the green have to start with the phase. Others can start later."""
+        limits = self._site.phases[phase]
+        green = PhaseTimes(phase, at_t, math.inf, math.inf)
+        if walk and limits.leading_walk_s:
+            green = replace(
+                green,
+                walk_t=at_t,
+                green_t=ms(at_t + tenths_up(limits.leading_walk_s)),
+                flash_t=ms(at_t + limits.walk_s),
+                dont_walk_t=ms(at_t + limits.crossing_s),
+            )
+        self.latest[phase] = green
+        self.endings.pop(phase, None)
+        self.overlaps.start(phase, green.green_t)
 
     def walk(self, phase: int, now: float) -> None:
-        """Start a walk on a green that shows, unless its last pedestrians are still crossing."""
+        """Start a walk on a green that shows, unless its last pedestrians are still crossing, or
+        its pedestrians have to lead it."""
         green, limits = self.latest[phase], self._site.phases[phase]
+        if limits.leading_walk_s:
+            return
         if green.yellow_t == math.inf and now > (green.dont_walk_t or -math.inf):
             flash_t = ms((_timed(green.green_t, now) or now) + limits.walk_s)
             across_t = ms(flash_t + limits.ped_clear_s)
@@ -169,15 +218,20 @@ class Rings:
     def end(
         self, why: dict[int, Ending], due_t: float, now: float, then: Collection[int] = ()
     ) -> None:
-        """End those of these greens that may end. A cabinet must know what is wanted `then`."""
+        """End those of these greens that may end. Overlaps stay green for the phases that are
+        wanted `then`, and a cabinet must be told those."""
         showing = self.green(now)
         able = {p for p in why if p in showing and _timed(self.earliest_end_t(p), now) is not None}
         able = {p for p in able if (self.latest[p].dont_walk_t or now) <= now}
-        for _ in range(2):  # one that is held may hold another
-            able = {p for p in able if all(q in able or q not in showing for q in self.oncoming(p))}
+        going_on = {*showing, *self.overlaps.owed()}
+        while held := {p for p in able if going_on.difference(able).intersection(self.oncoming(p))}:
+            able -= held  # one that is held may hold another
         at_t = _timed(max([due_t, *map(self.earliest_end_t, able)]), now)
         if at_t is None:
             return
+        self.overlaps.forget(able)
+        startable = (p for p in then if p not in self.giving_way and p in self._phasing.running)
+        self.overlaps.end(able, showing, startable)
         for phase in able:
             red_t = ms(at_t + tenths_up(self._site.phases[phase].yellow_s))
             self.latest[phase] = replace(self.latest[phase], yellow_t=at_t, red_t=red_t)
@@ -191,6 +245,8 @@ class Rings:
             return t is not None and shown_t < t < now - _ON_TIME_S
 
         for phase, green in self.latest.items():
+            if green.walk_t is not None and is_late(green.green_t):
+                green = replace(green, green_t=_floor_ms(now))
             if is_late(green.red_t):
                 green = replace(green, red_t=_floor_ms(now))
             if is_late(green.flash_t):
@@ -204,14 +260,17 @@ class Rings:
             for g in self.latest.values()
         )
 
-    def resume(self, saved: Collection[Shown], clear_t: float) -> bool:
+    def resume(
+        self, saved: Collection[Shown], clear_t: float, staying: Collection[Staying] = ()
+    ) -> bool:
         """Take up what another controller showed, unless this site could not show it."""
         lasting = [shown.phase for shown in saved if shown.yellow_t is None]
-        if any(shown.phase not in self._rivals for shown in saved) or any(
-            conflict(a, b) for a in lasting for b in lasting
-        ):
+        if any(shown.phase not in self._phasing.running for shown in saved):
+            return False
+        if self._phasing.together(lasting) != lasting or not self.overlaps.can_resume(staying):
             return False
         self.clear_t = clear_t
+        self.overlaps.resume(staying)
         for shown in saved:
             ends_t = (math.inf if t is None else t for t in (shown.yellow_t, shown.red_t))
             self.latest[shown.phase] = PhaseTimes(
@@ -221,6 +280,7 @@ class Rings:
                 next(ends_t),
                 shown.flash_t,
                 shown.dont_walk_t,
+                shown.walk_t,
             )
         return True
 

@@ -1,13 +1,14 @@
 """Every lane's queue and arrivals, and the calls that they make."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from spdl_edge.control.commands import Doubted, PhaseTimes, Rejected, Trusted
 from spdl_edge.control.events import DetectorChange
 from spdl_edge.control.status import DetectorStatus, LaneStatus
 from spdl_edge.control.traffic import service
 from spdl_edge.control.traffic.detectors import Channel
+from spdl_edge.control.traffic.inner_links import InnerLinks
 from spdl_edge.control.traffic.memory import CallMemory
 from spdl_edge.control.traffic.placing import Placing
 from spdl_edge.control.traffic.queue import SPACING_M, Entry, LaneQueue, evened
@@ -16,6 +17,7 @@ from spdl_edge.model.rolling.cost import START_UP_S
 from spdl_edge.model.rolling.problem import Queue
 from spdl_edge.site import Site
 from spdl_edge.site.lanes import covered, site_lanes
+from spdl_edge.site.movements import Turn
 
 _DETAILS = {
     "stuck_on": "it has stayed on through several greens",
@@ -47,6 +49,9 @@ class Approaches:
         self._service: dict[LaneQueue, dict[int, float]] = {}
         self._evened = dict.fromkeys(self.queues, 1.0)
         self._yields = {queue: service.yields(queue.lane) for queue in self.queues}
+        self._opposed_by = {queue: self._opposing(queue.lane.turns) for queue in self.queues}
+        self._stays_green = {queue: service.stays_green(site, queue.lane) for queue in self.queues}
+        self._links = InnerLinks(site, lanes)
         self._service_t = -math.inf
         self._of_phase = {phase: self._lanes_of(phase) for phase in site.phases}
         self.totals = dict.fromkeys(site.phases, 0.0)  # vehicles counted, by phase
@@ -124,7 +129,9 @@ class Approaches:
         span_s, self._t = now - self._t, now
         if now >= self._service_t:
             self._service_t = now + _SERVICE_EVERY_S
-            self._service = {q: service.service_vps(q.lane, self._flow_vps) for q in self.queues}
+            self._service = {
+                q: service.service_vps(q.lane, self._opposing_vps) for q in self.queues
+            }
             self._evened = evened(self.queues)
         for queue in self.queues:
             rates, was_t = self._service[queue], queue.open_t
@@ -187,13 +194,16 @@ class Approaches:
             if queue.behind:
                 vehicles.append((0.0, round(queue.behind, 3)))
             gaps = dict.fromkeys(self._yields[queue], queue.gaps_found)
-            yield Queue(
+            own = Queue(
                 {phase: vps * gaps.get(phase, 1) for phase, vps in self._service[queue].items()},
                 tuple(vehicles),
                 ((sight_s, unseen_vps), (heard_s, heard_vps)),
                 gaps_in=self._yields[queue],
                 flow_vps=even * queue.flow.vps,
+                opposed_by=self._opposed_by[queue],
+                stays_green=self._stays_green[queue],
             )
+            yield self._links.linked(queue.lane, own)
 
     def _phases_called_by(self, channel: int) -> set[int]:
         return {phase for queue in self._covers[channel] for phase in self._calls[queue]}
@@ -201,7 +211,7 @@ class Approaches:
     def _lanes_of(self, phase: int) -> list[LaneQueue]:
         """The lanes that a phase's count is of. A shared one counts with its through phase."""
         lanes = [q for q in self.queues if phase in q.lane.own_phases and not q.lane.cav]
-        through = self._site.arms[lanes[0].lane.arm].through_phase if lanes else None
+        through = self._site.arms[lanes[0].lane.arm].phase_for("through") if lanes else None
         return [q for q in lanes if phase == through or through not in self._calls[q]] or lanes
 
     def _wire_up(self, now: float) -> None:
@@ -251,8 +261,14 @@ class Approaches:
             queue.flow.count(count)
             self.totals[self._calls[queue][-1]] += count
 
-    def _flow_vps(self, phase: int) -> float:
-        return sum(queue.flow.vps for queue in self.queues if phase in queue.lane.own_phases)
+    def _opposing(self, turns: Iterable[Turn]) -> tuple[int, ...]:
+        """The places in `queues` of the lanes that these turns yield to."""
+        keys = {key for turn in turns for key in turn.gives_way_to}
+        lanes = enumerate(queue.lane for queue in self.queues)
+        return tuple(at for at, lane in lanes if any(turn.key in keys for turn in lane.turns))
+
+    def _opposing_vps(self, turn: Turn) -> float:
+        return sum(self.queues[at].flow.vps for at in self._opposing([turn]))
 
     def _diagnose(self, now: float) -> Iterator[Doubted | Trusted]:
         for number, channel in self.channels.items():

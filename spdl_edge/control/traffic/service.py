@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from itertools import permutations
 
+from spdl_edge.site import Site
 from spdl_edge.site.lanes import SiteLane
 from spdl_edge.site.movements import Turn
 
@@ -13,18 +15,16 @@ _ON_RED_VPS = 0.1
 _BLOCKED_VPS = 0.03  # of a movement that holds up a shared lane until its own green
 
 
-def service_vps(lane: SiteLane, flow_vps: Callable[[int], float]) -> dict[int, float]:
-    """By phase, given each oncoming phase's flow. A shared lane goes at its turns' mean headway."""
+def service_vps(lane: SiteLane, flow_vps: Callable[[Turn], float]) -> dict[int, float]:
+    """By phase, given the flow that each turn yields to. A shared lane has its mean headway."""
     saturation_vps = lane.saturation_vph / 3600
     if lane.cav:
         return dict.fromkeys(lane.phases, saturation_vps)
 
     def headway_s(turn: Turn, phase: int) -> float:
-        if phase in turn.permitted and turn.yields_to:
+        if phase in dict(turn.opposed_in):
             # Where the lane is its own, the planner sees for itself when the oncoming queue ends.
-            return (1 if yields(lane) else 2) / min(
-                saturation_vps, _in_gaps(flow_vps(turn.yields_to))
-            )
+            return (1 if yields(lane) else 2) / min(saturation_vps, _in_gaps(flow_vps(turn)))
         if phase in turn.phases or not turn.phases:
             return 1 / saturation_vps
         return 1 / (_ON_RED_VPS if turn.on_red else _BLOCKED_VPS)
@@ -40,7 +40,19 @@ def service_vps(lane: SiteLane, flow_vps: Callable[[int], float]) -> dict[int, f
 def yields(lane: SiteLane) -> dict[int, int]:
     """For a lane that is mostly of yielding turns: by the phase that they go in, the oncoming."""
     mostly = (turn for turn, share in zip(lane.turns, shares(lane), strict=True) if share > 0.5)
-    return {phase: turn.yields_to for turn in mostly if turn.yields_to for phase in turn.permitted}
+    return {phase: oncoming for turn in mostly for phase, oncoming in turn.opposed_in}
+
+
+def stays_green(site: Site, lane: SiteLane) -> tuple[tuple[int, int], ...]:
+    """The changes from one phase to another through which all of a lane's traffic goes on."""
+    phasing, names = site.phasing, {turn.name for turn in lane.turns if turn.phases}
+    if not all(turn.overlap for turn in lane.turns if turn.phases):
+        return ()
+    return tuple(
+        (phase, later)
+        for phase, later in permutations(lane.phases, 2)
+        if names <= phasing.staying_green([phase], [later], [phase]).keys()
+    )
 
 
 def called_phases(lane: SiteLane) -> tuple[int, ...]:

@@ -28,6 +28,7 @@ from spdl_edge.control.vehicles.strays import Strays
 from spdl_edge.control.vehicles.vehicle import Vehicle
 from spdl_edge.model.rolling.problem import Queue
 from spdl_edge.site import Site
+from spdl_edge.site.schema import Movement
 
 _LINE_NOISE_M = 3.0  # a vehicle standing this little past the line is still waiting at it
 _RESEND_S = 0.5
@@ -128,7 +129,7 @@ class Tracker:
         now: float,
     ) -> list[Command]:
         site, vehicle, layout = self._site, self.vehicles.get(report.id), self._site.arms[arm]
-        phase, movement = layout.phase_for(report.movement), report.movement
+        phase, movement = self._guided_phase(arm, report.movement), report.movement
         if phase is None:
             shared = not site.has_cav_lane(arm)
             if not (
@@ -193,6 +194,15 @@ class Tracker:
             commands.append(replace(told, t=ms(now)))
         return commands
 
+    def _guided_phase(self, arm: str, movement: Movement) -> int | None:
+        """The phase in which a CAV that makes this movement may be given a trajectory."""
+        turn = self._site.phasing.turns.get((arm, movement))
+        if turn is None:  # the lanes that the file lists do not have it
+            return (
+                None if self._site.spells_out_phasing else self._site.arms[arm].phase_for(movement)
+            )
+        return turn.guided_in[0] if turn.guided_in else None
+
     def _guide(self, vehicle: Vehicle, cause: UnguidedCause | None, now: float) -> list[Command]:
         """Begin to guide a vehicle or, for a cause, cease to."""
         vehicle.unguided, vehicle.slot = cause, None
@@ -246,9 +256,12 @@ class Tracker:
 
     def due(self, phase: int, by_t: float) -> bool:
         """Whether one in a CAV lane can reach the line by then."""
-        lane = self.lanes[self._site.arm_of(phase)]
-        near = (v for v in lane.vehicles.values() if v.phase == phase and lane in self.cav_lanes)
-        return any(v.earliest_t(lane.cav) <= by_t + lane.cav.headway_s for v in near)
+        return any(
+            vehicle.earliest_t(lane.cav) <= by_t + lane.cav.headway_s
+            for lane in self.cav_lanes
+            for vehicle in lane.vehicles.values()
+            if vehicle.phase == phase
+        )
 
     def queues(self, origin_t: float, now: float) -> list[Queue]:
         vps = self.forecast.vps(now) if self.cav_lanes else {}

@@ -7,7 +7,8 @@ arrow flashes. And a turn that the file wrongly gives an arrow would not be kept
 from collections.abc import Iterator
 
 from spdl_edge.site import Site
-from spdl_edge.site.movements import oncoming_phase, turns
+from spdl_edge.site.arm_keys import oncoming_phases
+from spdl_edge.site.movements import turns
 from spdl_edge.site.programming import Overlap, Settings
 
 
@@ -57,5 +58,6 @@ def _arm_of(site: Site, settings: Settings, arrow: Overlap) -> str | None:
 
 
 def _cabinets_oncoming_phase(site: Site, name: str) -> int | None:
-    phase = oncoming_phase(site, site.arms[name])
+    phases = oncoming_phases(site, site.phasing.diagram, site.arms[name])
+    phase = phases[0] if phases else None
     return site.cabinet_phase(phase) if phase else None

@@ -15,7 +15,7 @@ import structlog
 
 from spdl_edge.control.commitments import Commitments
 from spdl_edge.errors import InputError
-from spdl_edge.site.rings import RING_OF
+from spdl_edge.site.values import HIGHEST_PHASE
 from spdl_edge.text import printable, read_text
 
 VERSION = 1
@@ -133,9 +133,12 @@ def _objection(saved: Commitments) -> str | None:
 def _rings_objection(saved: Commitments) -> str | None:
     """Rolling timing goes on from these as they stand, so they must be what it could have saved."""
     shown = [green.phase for green in saved.shown]
-    called = (*saved.calls, *(phase for phase, _, _ in saved.excused_s))
-    if not RING_OF.keys() >= {*shown, *called, *(p.phase for p in saved.promised)}:
-        return "a phase is not one of 1 to 8"
+    phases = [*shown, *saved.calls, *(phase for phase, _, _ in saved.excused_s)]
+    phases += (promise.phase for promise in saved.promised)
+    if not all(1 <= phase <= HIGHEST_PHASE for phase in phases):
+        return f"a phase is not one of 1 to {HIGHEST_PHASE}"
+    if any((each.until_t or 0) > saved.t + _AHEAD_S for each in saved.overlaps):
+        return "an overlap stays green until hours ahead"
     if len(set(shown)) < len(shown):
         return "a phase is shown twice"
     if len(saved.promised) > MAX_PROMISES:
@@ -145,13 +148,14 @@ def _rings_objection(saved: Commitments) -> str | None:
     if max([saved.clear_t, *saved.calls.values()]) > saved.t + _AHEAD_S:
         return "a call, or the end of the all-red, is hours ahead"
     for green in saved.shown:
-        if green.green_t > saved.t + _ROUNDING_S:
+        begins_t = green.green_t if green.walk_t is None else green.walk_t
+        if begins_t > saved.t + _ROUNDING_S or not begins_t <= green.green_t <= saved.t + _AHEAD_S:
             return f"phase {green.phase} is shown before its green starts"
         for start_t, end_t in ((green.yellow_t, green.red_t), (green.flash_t, green.dont_walk_t)):
             if start_t is None and end_t is None:
                 continue
             if start_t is None or end_t is None:
                 return f"a clearance of phase {green.phase} lacks its start or its end"
-            if not green.green_t <= start_t <= end_t <= saved.t + _AHEAD_S:
+            if not begins_t <= start_t <= end_t <= saved.t + _AHEAD_S:
                 return f"the times of phase {green.phase} are out of order, or hours ahead"
     return None

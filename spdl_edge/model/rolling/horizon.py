@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spdl_edge.model.rolling.layout import Floats
+from spdl_edge.model.rolling.arrays import Floats
 from spdl_edge.model.rolling.problem import Queue
 from spdl_edge.site import Site
-from spdl_edge.site.rings import RINGS
 
 # Up to a shortest cycle of this length, the three figures below it hold as they are.
 _EASY_CYCLE_S = 42.0
@@ -47,7 +46,7 @@ def _shortest_cycle_s(site: Site, queues: Iterable[Queue]) -> float:
         ratios[phase] = max(ratio, ratios.get(phase, 0.0))
     critical = [
         phase
-        for rings in RINGS.values()
+        for rings in site.phasing.groups
         for phase in max(rings, key=lambda ring: sum(ratios.get(p, 0.0) for p in ring))
         if ratios.get(phase)
     ]

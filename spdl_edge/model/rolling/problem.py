@@ -9,7 +9,7 @@ class Showing(Struct, frozen=True):
     """A green that has begun, and the limits on its end."""
 
     phase: int
-    since_s: float  # 0 or less
+    since_s: float  # 0 or less, except during a leading pedestrian interval
     earliest_s: float
     latest_s: float
 
@@ -25,6 +25,12 @@ class Queue(Struct, frozen=True):
     shares_with: int | None = None  # the other phase of its CAV lane
     gaps_in: dict[int, int] = {}  # by phase that it yields in: the oncoming phase
     flow_vps: float = 0.0  # in the long run
+    opposed_by: tuple[int, ...] = ()  # the queues that it yields to, by their place in the problem
+    stays_green: tuple[tuple[int, int], ...] = ()  # through the change from one phase to another
+    feeds: tuple[tuple[int, float], ...] = ()  # queues that it drives into, each with its share
+    # Of a lane between two of the site's junctions: the vehicles that fit, and its travel time.
+    storage: float = 0.0
+    travel_s: float = 0.0
 
 
 class Wait(Struct, frozen=True):
@@ -57,3 +63,5 @@ class RollingProblem(Struct, frozen=True):
     turn: int = 0  # successive solves try different changes
     # By phase: called phases, one of which must be served before its next green.
     gives_way_to: dict[int, tuple[int, ...]] = {}
+    # The changes under way through which an overlap stays green. Each later phase must come next.
+    changing: tuple[tuple[int, int], ...] = ()

@@ -9,6 +9,7 @@ from spdl_edge.site.rings import (
     BARRIER_OF,
     RING_OF,
     barrier_steps,
+    kept_apart_s,
     other_barrier,
     phase_steps,
     with_crossings,
@@ -77,7 +78,8 @@ class BarrierEnds:
             least = barrier_steps(site, other_barrier(barrier)).start
             most += barrier_steps(walked, other_barrier(barrier)).stop - 1
         step_s = site.optimizer.step_s
-        return End(last.end_t + least * step_s, last.end_t + most * step_s)
+        apart_s = kept_apart_s(site, barrier) + kept_apart_s(site, other_barrier(barrier))
+        return End(last.end_t + least * step_s, last.end_t + most * step_s + apart_s)
 
 
 def _unbroken(barriers: list[PhaseCommand]) -> list[PhaseCommand]:

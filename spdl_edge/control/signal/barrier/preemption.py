@@ -23,7 +23,7 @@ def make_way(
 
     `bound` are the crossings of vehicles that are too close to stop.
     """
-    controls = site.controls_cabinet
+    controls, conflict = site.controls_cabinet, site.phasing.conflict
     wanted = site.arms[request.arm].phases if request and request.until_t is not None else ()
     wanted = tuple(with_same_lamps(site, wanted)) if controls else wanted
     cut = (_cut_short(site, schedule, barrier, wanted, bound, now) for barrier in schedule.barriers)

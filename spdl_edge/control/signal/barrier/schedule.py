@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from spdl_edge.control.commands import PhaseCommand, PhaseTimes, Source
 from spdl_edge.control.signal.barrier.cabinet import without_gaps
+from spdl_edge.control.signal.barrier.crosswalks import kept_apart
 from spdl_edge.control.signal.barrier.stall import CatchUp, after_stall
 from spdl_edge.control.signal.promises import Promises
 from spdl_edge.control.signal.rings import Lamps, lamps, start_wait_s
@@ -20,6 +21,7 @@ from spdl_edge.site.rings import BARRIER_OF, barrier_steps, other_barrier
 def phase_command(
     site: Site, timing: Timing, t: float, seq: int, start_t: float, source: Source
 ) -> PhaseCommand:
+    timing = kept_apart(site, timing)
     timing = without_gaps(site, timing) if site.controls_cabinet and timing.greens else timing
     phases = tuple(
         PhaseTimes(

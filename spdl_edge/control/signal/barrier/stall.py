@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from spdl_edge.control.commands import PhaseCommand, PhaseTimes
 from spdl_edge.control.signal.times import moved, moved_green, ms
-from spdl_edge.site import Site, rings
+from spdl_edge.site import Site
 
 _ON_ITS_WAY_S = 0.05  # a change due this soon is made before a driver can hear that it has moved
 
@@ -144,4 +144,5 @@ def _reverted_t(site: Site, green: PhaseTimes) -> float:
 
 
 def _waits_for(site: Site, phase: int, other: int) -> bool:
-    return phase == other or rings.conflict(phase, other) or (other, phase) in rings.yielding(site)
+    phasing = site.phasing
+    return phase == other or phasing.conflict(phase, other) or (other, phase) in phasing.yielding

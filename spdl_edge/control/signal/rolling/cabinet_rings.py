@@ -37,7 +37,8 @@ _WITH_ITS_GREEN_S = 0.1
 def follow(site: Site, rings: Rings, report: CabinetReport) -> None:
     """Set the rings to what a cabinet shows while it times itself."""
     t, lasting = ms(report.t), rings.green(math.inf)
-    for phase, limits in site.phases.items():
+    for phase in site.phasing.running:
+        limits = site.phases[phase]
         if phase in report.green and phase not in lasting:
             rings.latest[phase] = PhaseTimes(phase, t, math.inf, math.inf)
         elif (phase in lasting and phase not in report.green) or (
@@ -109,10 +110,10 @@ class CabinetRings(Rings):
             self.endings.pop(phase, None)
         return due
 
-    def start(self, phase: int, due_t: float, now: float) -> bool:
+    def start(self, phase: int, due_t: float, now: float, walk: bool = False) -> bool:
         """Only a ring that had nothing to serve in this barrier is free to start."""
         busy = any(other == phase or conflict(other, phase) for other in self.current())
-        return not busy and super().start(phase, due_t, now)
+        return not busy and super().start(phase, due_t, now, walk)
 
     def walk(self, phase: int, now: float) -> None:
         """Start a walk at `now`, which is ahead of the lamps, if the cabinet can show it then.

@@ -11,7 +11,8 @@ from spdl_edge.control.signal.times import grid_up
 from spdl_edge.site import Site
 from spdl_edge.site.coordination import Timetable
 from spdl_edge.site.movements import base_vph
-from spdl_edge.site.rings import BARRIER_OF, RINGS, conflict, shortest_wait_s, tenths_down
+from spdl_edge.site.values import tenths_down
+from spdl_edge.site.waits import shortest_wait_s
 
 _LEAST_FREE_S = 10.0  # left to a plan, over the wait that nothing can rule out
 
@@ -28,7 +29,11 @@ class Calls:
     ) -> None:
         self._site, self._rings, self._pedestrians = site, rings, pedestrians
         self.wait_s = site.max_wait_s - _reserve_s(site)
-        self.vehicles = {p: t for p, t in saved.calls.items() if p in site.phases and saved.on_time}
+        self.vehicles = {
+            phase: t
+            for phase, t in saved.calls.items()
+            if phase in site.phasing.running and saved.on_time
+        }
         self.main = main_street(site)
         self._green: set[int] = set()  # at the last update
         self.timetable = Timetable(site)
@@ -42,7 +47,8 @@ class Calls:
 
     def update(self, calling: Collection[int], now: float) -> None:
         green = self._rings.green(now)
-        wanted = {*calling, *self.recalled}.difference(green)
+        wanted = self.recalled.union(p for p in calling if p in self._site.phasing.vehicle_phases)
+        wanted.difference_update(green)
         self.vehicles = {phase: self.vehicles.get(phase, now) for phase in sorted(wanted)}
         waiting = {(call.phase, call.walk) for call in self.waiting()}
         self.excused_s = {key: s for key, s in self.excused_s.items() if key in waiting}
@@ -52,6 +58,7 @@ class Calls:
         """A green that ends against a call gives way until a conflicting phase has turned green,
         or until nobody is waiting for one any more."""
         ended, self._green = self._green - green, green
+        conflict = self._site.phasing.conflict
         self._rings.giving_way = {
             phase
             for phase in (self._rings.giving_way | ended) - green
@@ -61,7 +68,7 @@ class Calls:
     def conflicting(self, phase: int) -> list[int]:
         """The phases that conflict with this one, and for which somebody is waiting."""
         called = self.vehicles.keys() | self._pedestrians.calls.keys()
-        return sorted(other for other in called if conflict(phase, other))
+        return sorted(other for other in called if self._site.phasing.conflict(phase, other))
 
     def only_for_greens(self, now: float) -> bool:
         """Whether everybody who is waiting is a pedestrian beside a green."""
@@ -106,20 +113,30 @@ class Calls:
 
 def _reserve_s(site: Site) -> float:
     """Calls are served this much early, since a preemption's green must still clear when it is
-    over. Fixed coordination's windows leave no room for that."""
+    over. Fixed coordination's windows leave no room for that. And a driver's call ends as a
+    leading pedestrian interval begins, which is before the green."""
     exit_s = 0.0 if site.coordination else max(p.clearance_s for p in site.phases.values())
-    return max(0.0, min(exit_s, site.max_wait_s - shortest_wait_s(site) - _LEAST_FREE_S))
+    free_s = site.max_wait_s - shortest_wait_s(site, site.phasing.groups) - _LEAST_FREE_S
+    leading_s = max(phase.leading_walk_s for phase in site.phases.values())
+    return max(0.0, min(exit_s, free_s)) + leading_s
 
 
 def main_street(site: Site) -> tuple[int, ...]:
-    """The through phases to rest in: those of the busier street, or else of the first barrier."""
-
-    def throughs(side: int) -> dict[int, float]:
-        found: dict[int, float] = {}
-        for name, arm in site.arms.items():
-            phase = arm.main_phase
-            if BARRIER_OF[phase] == side and not any(conflict(phase, other) for other in found):
-                found[phase] = base_vph(site, name, "through" if arm.through_phase else "left")
-        return found
-
-    return tuple(throughs(max(RINGS, key=lambda side: sum(throughs(side).values()))))
+    """The phases to rest in: those that run together and carry the most through traffic, or else
+    those of the first barrier group."""
+    phasing = site.phasing
+    flows_vph: dict[int, float] = {}
+    for name, arm in site.arms.items():
+        own = (turn for turn in phasing.turns.values() if turn.arm == name)
+        movements = [turn.movement for turn in own if arm.phases_of(turn.movement)]
+        main = ["through"] if "through" in movements else movements
+        vph = sum(base_vph(site, name, movement) for movement in movements if movement in main)
+        for phase in arm.main_phases:
+            flows_vph[phase] = flows_vph.get(phase, 0.0) + vph
+    busiest_first = sorted(flows_vph, key=lambda phase: -flows_vph[phase])
+    in_each_group = (
+        phasing.together(p for p in busiest_first if phasing.barrier_of.get(p) == barrier)
+        for barrier in phasing.barriers
+    )
+    busiest = max(filter(None, in_each_group), key=lambda each: sum(flows_vph[p] for p in each))
+    return tuple(sorted(busiest))

@@ -19,7 +19,6 @@ from spdl_edge.control.signal.times import ms
 from spdl_edge.model.rolling import problem
 from spdl_edge.site import Site
 from spdl_edge.site.coordination import Window
-from spdl_edge.site.rings import conflict
 
 _PLANNED_S = 150.0  # the planner is told of windows that begin within this time
 _LAST_MOMENT_S = 1.0
@@ -77,7 +76,7 @@ class Coordination:
 
     def run(self, now: float) -> list[WindowMissed]:
         """Work the rings with no plan, while a pattern is `in_force`."""
-        rings, window = self._rings, self._next(now)
+        rings, window, conflict = self._rings, self._next(now), self._site.phasing.conflict
         assert window
         before, after = self._share_out(window, now)
         if hurry(self._site, rings, after, now).spare_s < _LAST_MOMENT_S:
@@ -96,13 +95,28 @@ class Coordination:
         ):
             self._actuated.run(now, before, keep=window.phases)
             return []
-        self._actuated.go_to(window.phases, now, window.phases)
+        leading = self._leading_walks(window, now)
+        self._actuated.go_to(window.phases, now, set(window.phases) - leading, leading)
         for phase in self._calls.walks().intersection(window.phases, rings.green(now)):
             limits, begins = self._site.phases[phase], now - rings.latest[phase].green_t < 0.1
             fits = now + limits.crossing_s <= window.from_t + window.hold_s + LEEWAY_S
             if begins or (fits and phase in self._calls.pushed()):
                 rings.walk(phase, now)
         return []
+
+    def _leading_walks(self, window: Window, now: float) -> set[int]:
+        """The window's phases whose pedestrians can have their lead and leave the window whole.
+        A green that shows is ended for that only if it would not have to give way to a call."""
+        found = set()
+        for phase in self._calls.walks().intersection(window.phases):
+            limits, start_t = self._site.phases[phase], max(now, self._rings.ready_t(phase, now))
+            if phase in self._rings.green(now):
+                if phase not in self._calls.pushed() or not self._calls.only_for_greens(now):
+                    continue
+                start_t += limits.red_revert_s + 2 * STEP_S
+            if 0 < limits.leading_walk_s <= window.from_t + LEEWAY_S - start_t:
+                found.add(phase)
+        return found
 
     def may_walk(self, phase: int, now: float) -> bool:
         window = self._next(now)
@@ -146,14 +160,15 @@ class Coordination:
         """Whether the window's greens could come back if they ended now for these calls alone.
         One that ends against a call has to give way to a phase that conflicts with it."""
         return all(
-            any(conflict(phase, call.phase) for call in served)
+            any(self._site.phasing.conflict(phase, call.phase) for call in served)
             for phase in self._rings.green(now)
             if phase in window.phases and self._calls.conflicting(phase)
         )
 
     def _force_off_t(self, window: Window) -> float:
-        others = (phase for phase in self._site.phases if phase not in window.phases)
-        return window.from_t - max(map(self._rings.clearance_s, others))
+        others = (phase for phase in self._site.phasing.running if phase not in window.phases)
+        leading_s = max(self._site.phases[phase].leading_walk_s for phase in window.phases)
+        return window.from_t - max(map(self._rings.clearance_s, others)) - leading_s
 
     def _extends_between_windows(self, phase: int, now: float) -> bool:
         """The main street has had its share, and has no maximum to end it."""

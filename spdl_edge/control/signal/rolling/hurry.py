@@ -1,4 +1,8 @@
-"""The quickest way to serve every call that waits, each for its minimum, and the time it leaves."""
+"""The quickest way to serve every call that waits, each for its minimum, and the time it leaves.
+
+A tour visits the barrier groups in turn, from the one that showed last, for up to three cycles. A
+visit with no call takes no time.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,10 +10,10 @@ from typing import NamedTuple
 from spdl_edge.control.signal.rings import Rings
 from spdl_edge.control.signal.rolling.calls import Call
 from spdl_edge.site import Site
-from spdl_edge.site.rings import BARRIER_OF, RINGS, conflict, other_barrier, ring_orders, tenths_up
+from spdl_edge.site.values import tenths_up
 
-_VISITS = 6  # to one side of the barrier and the other by turns; one with no call takes no time
-_DECIDING_S = 1.0  # lost in each, as decisions come in steps
+_CYCLES = 3
+_DECIDING_S = 1.0  # lost at each change of phase, as decisions come in steps
 
 Visit = list[Call]
 
@@ -23,44 +27,37 @@ class Hurry(NamedTuple):
 def least_s(site: Site, rings: Rings, phase: int, walk: bool) -> float:
     """A phase's shortest green, with its clearance."""
     limits = site.phases[phase]
-    green_s = max(limits.min_green_s, limits.crossing_s * (walk or limits.ped_recall))
+    green_s = limits.walking_green_s if walk or limits.ped_recall else limits.min_green_s
     return tenths_up(green_s) + rings.clearance_s(phase)
 
 
 def hurry(site: Site, rings: Rings, waiting: list[Call], now: float) -> Hurry:
-    """Calls are placed most pressing first, each in the earliest visit that makes none late."""
+    """`waiting` has the most pressing call first."""
     tour = _Tour(site, rings, now)
     waiting = tour.giving_way(waiting)
-    visits: list[Visit] = [[] for _ in range(_VISITS)]
-    for call in waiting:
-        visits[tour.first_visit(call)].append(call)
+    visits = tour.each_at_once(waiting)
     if (spare_s := tour.spare_s(visits)) < _DECIDING_S:
-        visits, spare_s = [[] for _ in range(_VISITS)], math.inf
-        for call in waiting:
-            options = []
-            for k in range(tour.first_visit(call), _VISITS, 2):
-                visits[k].append(call)
-                options.append((min(tour.spare_s(visits), _DECIDING_S), -k))
-                visits[k].pop()
-            spare_s, k = max(options)
-            visits[-k].append(call)
-    k, soon = next(((k, visit) for k, visit in enumerate(visits) if visit), (0, []))
-    leading = {order[0] for order in tour.orders(k, soon) if order}
-    return Hurry(spare_s, [call for call in soon if call.phase in leading], soon)
+        visits, spare_s = tour.most_pressing_first(waiting)
+    for index, visit in enumerate(visits):
+        if visit:
+            opening = {order[0] for order in tour.orders(index, visit) if order}
+            return Hurry(spare_s, [call for call in visit if call.phase in opening], visit)
+    return Hurry(spare_s, [], [])
 
 
 class _Tour:
     def __init__(self, site: Site, rings: Rings, now: float) -> None:
         self._site, self._rings, self._now = site, rings, now
+        self._phasing = phasing = site.phasing
         self._green = rings.green(now)
-        latest = max(rings.latest.values(), key=lambda green: green.green_t, default=None)
-        side = BARRIER_OF[latest.phase] if latest else 1
-        self._sides = side, other_barrier(side)
-        self._orders = {s: ring_orders(site, s, site.optimizer.sequences[0]) for s in RINGS}
+        self._per_cycle = len(phasing.groups)
+        first = rings.current_barrier() or 1
+        self._barriers = [phasing.next_barrier(first, steps) for steps in range(self._per_cycle)]
+        self._orders = [phasing.order(barrier) for barrier in self._barriers]
         # A green that cannot end yet holds those that are tied to it.
         held = (p for p in self._green if rings.oncoming(p) or rings.yielding(p))
         ends_t = max([now, *map(rings.earliest_end_t, held)])
-        self._ready_t = {phase: max(now, rings.ready_t(phase, ends_t)) for phase in site.phases}
+        self._ready_t = {p: max(now, rings.ready_t(p, ends_t)) for p in phasing.running}
         self._after: dict[int, Call] = {}  # by phase: the call that is served before it returns
 
     def giving_way(self, waiting: list[Call]) -> list[Call]:
@@ -68,58 +65,93 @@ class _Tour:
         pressing call that conflicts with it."""
         due_t = {call: call.due_t for call in waiting}
         for call in waiting:
-            if call.phase not in self._rings.giving_way and not self._has_walked(call):
+            if call.phase not in self._rings.giving_way and not self._needs_new_green(call):
                 continue
-            ahead = next((other for other in waiting if conflict(other.phase, call.phase)), None)
+            rivals = (other for other in waiting if self._phasing.conflict(other.phase, call.phase))
+            ahead = next(rivals, None)
             if ahead and ahead.phase not in self._after:
                 self._after[call.phase] = ahead
                 takes_s = least_s(self._site, self._rings, ahead.phase, ahead.walk) + _DECIDING_S
                 due_t[ahead] = min(due_t[ahead], call.due_t - takes_s)
         return sorted(call._replace(due_t=due_t[call]) for call in waiting)
 
-    def first_visit(self, call: Call) -> int:
-        """A green that has had its walk is not held for another."""
-        visit = 2 if self._has_walked(call) else self._sides.index(BARRIER_OF[call.phase])
-        if ahead := self._after.get(call.phase):
-            while visit <= self.first_visit(ahead):
-                visit += 2
-        return visit
+    def each_at_once(self, waiting: list[Call]) -> list[Visit]:
+        """Every call in the first visit that can serve it."""
+        visits: list[Visit] = [[] for _ in range(_CYCLES * self._per_cycle)]
+        for call in waiting:
+            visits[self._first_visit(call)].append(call)
+        return visits
 
-    def _has_walked(self, call: Call) -> bool:
-        showing = call.walk and call.phase in self._green
-        return showing and self._rings.latest[call.phase].flash_t is not None
+    def most_pressing_first(self, waiting: list[Call]) -> tuple[list[Visit], float]:
+        """Each call in turn goes into the earliest visit that makes none late."""
+        visits, spare_s = self.each_at_once([]), math.inf
+        for call in waiting:
+            options = []
+            for index in range(self._first_visit(call), len(visits), self._per_cycle):
+                visits[index].append(call)
+                options.append((min(self.spare_s(visits), _DECIDING_S), -index))
+                visits[index].pop()
+            spare_s, earliest = max(options)
+            visits[-earliest].append(call)
+        return visits, spare_s
 
-    def orders(self, k: int, visit: Visit) -> list[list[int]]:
+    def orders(self, index: int, visit: Visit) -> list[list[int]]:
         """Each ring's phases. A green that shows is first, since its walk can start at once."""
         called = {call.phase for call in visit}
+        showing = self._green if index == 0 else []
         return [
-            sorted(filter(called.__contains__, order), key=lambda p: k > 0 or p not in self._green)
-            for order in self._orders[self._sides[k % 2]]
+            sorted((p for p in order if p in called), key=lambda phase: phase not in showing)
+            for order in self._orders[index % self._per_cycle]
         ]
 
     def spare_s(self, visits: list[Visit]) -> float:
         spare_s, begins_t = math.inf, self._now
-        for k, visit in enumerate(visits):
-            walks, starts_t, ends_t = {call.phase for call in visit if call.walk}, {}, begins_t
-            for order in self.orders(k, visit) if visit else ():
+        for index, visit in enumerate(visits):
+            if not visit:
+                continue
+            walks = {call.phase for call in visit if call.walk}
+            starts_t, ends_t = {}, begins_t
+            for order in self.orders(index, visit):
                 t = begins_t
                 for phase in order:
-                    showing = k == 0 and phase in self._green
-                    ready_t = self._ready_t[phase] if k else self._first_ready_t(phase, visit)
-                    t = starts_t[phase] = t if showing else max(t, ready_t)
+                    if index > 0:
+                        t = max(t, self._ready_t[phase])
+                    elif phase not in self._green:
+                        t = max(t, self._first_ready_t(phase, visit))
+                    starts_t[phase] = t
                     t += least_s(self._site, self._rings, phase, phase in walks) + _DECIDING_S
                 ends_t = max(ends_t, t)
             spare_s = min([spare_s, *(call.due_t - starts_t[call.phase] for call in visit)])
             begins_t = ends_t
         return spare_s
 
+    def _first_visit(self, call: Call) -> int:
+        index = self._barriers.index(self._phasing.barrier_of[call.phase])
+        if self._needs_new_green(call):
+            index += self._per_cycle
+        if ahead := self._after.get(call.phase):
+            last = (_CYCLES - 1) * self._per_cycle
+            while index <= self._first_visit(ahead) and index < last:
+                index += self._per_cycle
+        return index
+
+    def _needs_new_green(self, call: Call) -> bool:
+        """A green that has had its walk is not held for another, and pedestrians cannot lead a
+        green that has begun."""
+        if not call.walk or call.phase not in self._green:
+            return False
+        has_walked = self._rings.latest[call.phase].flash_t is not None
+        return has_walked or self._site.phases[call.phase].leading_walk_s > 0
+
     def _first_ready_t(self, phase: int, visit: Visit) -> float:
         """A green that yields to this phase, and that another call ends, has to clear first."""
         rings, called = self._rings, {call.phase for call in visit}
         ending = (
-            p
-            for p in rings.yielding(phase)
-            if p in self._green and p not in called and any(conflict(p, q) for q in called)
+            green
+            for green in rings.yielding(phase)
+            if green in self._green
+            and green not in called
+            and any(self._phasing.conflict(green, other) for other in called)
         )
         times = (max(self._now, rings.earliest_end_t(p)) + rings.clearance_s(p) for p in ending)
         return max([self._ready_t[phase], *times])

@@ -3,19 +3,22 @@
 import math
 from collections.abc import Collection, Iterable
 
+from msgspec.structs import replace
+
 from spdl_edge.control.commands import Ending, PhaseTimes, Promised
 from spdl_edge.control.signal.rings import Rings
-from spdl_edge.control.signal.rolling.calls import Calls
+from spdl_edge.control.signal.rolling.calls import Call, Calls
 from spdl_edge.control.signal.times import ms
-from spdl_edge.model.problem import Timing
+from spdl_edge.model.problem import Green, Timing
 from spdl_edge.model.rolling import problem
 from spdl_edge.site import Site
-from spdl_edge.site.rings import BARRIER_OF, RING_OF, conflict, follows, tenths_down, tenths_up
+from spdl_edge.site.values import tenths_down, tenths_up
 
 # A plan aims to serve a call this much sooner than it must, so that one late solve loses nothing.
 _WAIT_MARGIN_S = 2.0
-_PEDESTRIAN_WEIGHT = 1.0
+_PEDESTRIAN_WEIGHT = 1.0  # vehicles, for each leg that a push asks to cross
 _REST_WEIGHT = 20.0  # outweighs any reason to stay away from the main street
+_OWED_WEIGHT = 100.0  # a phase that an overlap waits for starts as soon as it can
 _IMPATIENCE_S = 60.0  # a wait this long counts as one more vehicle
 _RESTING_S = 300.0
 
@@ -34,24 +37,27 @@ class Advice:
         self._site, self._rings = site, rings
         self.timings, self.origin_t = timings, origin_t
         self.barriers: list[list[PhaseTimes]] = []
-        begins_t, unwalked = origin_t, set(walks)
-        showing = set(rings.green(origin_t))
+        self._unwalked, self._showing = set(walks), set(rings.green(origin_t))
+        begins_t = origin_t
         for timing in timings:
-            greens = []
-            for green in timing.greens:
-                limits, start_t = site.phases[green.phase], ms(begins_t + green.start_s)
-                end_t, walk = ms(begins_t + green.end_s), tuple[float, ...]()
-                if green.phase in showing and start_t <= origin_t + 0.001:
-                    showing.remove(green.phase)
-                    start_t = rings.latest[green.phase].green_t
-                    walk = rings.latest[green.phase].changes_t[3:]
-                elif green.phase in unwalked or limits.ped_recall:
-                    unwalked.discard(green.phase)
-                    walk = ms(start_t + limits.walk_s), ms(start_t + limits.crossing_s)
-                red_t = ms(end_t + tenths_up(limits.yellow_s))
-                greens.append(PhaseTimes(green.phase, start_t, end_t, red_t, *walk))
-            self.barriers.append(greens)
+            self.barriers.append([self._timed(green, begins_t) for green in timing.greens])
             begins_t += timing.length_s
+
+    def _timed(self, green: Green, begins_t: float) -> PhaseTimes:
+        """Call it for the plan's greens in order. A push gets the first that is new."""
+        phase, limits = green.phase, self._site.phases[green.phase]
+        start_t, end_t = ms(begins_t + green.start_s), ms(begins_t + green.end_s)
+        red_t = ms(end_t + tenths_up(limits.yellow_s))
+        if phase in self._showing and start_t <= self.origin_t + 0.001:
+            self._showing.remove(phase)
+            return replace(self._rings.latest[phase], yellow_t=end_t, red_t=red_t)
+        if phase not in self._unwalked and not limits.ped_recall:
+            return PhaseTimes(phase, start_t, end_t, red_t)
+        self._unwalked.discard(phase)
+        walk_t = ms(start_t - tenths_up(limits.leading_walk_s))
+        flash_t, dont_walk_t = ms(walk_t + limits.walk_s), ms(walk_t + limits.crossing_s)
+        leads_t = walk_t if limits.leading_walk_s else None
+        return PhaseTimes(phase, start_t, end_t, red_t, flash_t, dont_walk_t, leads_t)
 
     def greens(self) -> list[PhaseTimes]:
         return [green for barrier in self.barriers for green in barrier]
@@ -61,7 +67,7 @@ class Advice:
         showing, coming = [], []
         for green in self.greens():
             latest = self._rings.latest.get(green.phase)
-            if latest is None or latest.green_t < green.green_t - 0.0015:
+            if latest is None or latest.begins_t < green.begins_t - 0.0015:
                 coming.append(green)
             elif latest.yellow_t == math.inf and latest.green_t < green.yellow_t:
                 showing.append(green)
@@ -77,15 +83,23 @@ class Advice:
             for phase in due:
                 maxed = now > calls.max_out_t(phase, now) - 0.25
                 why[phase] = "max_out" if maxed else "force_off" if phase in extended else "gap_out"
-            cleared_t = now + max(map(rings.clearance_s, due)) + 0.1
-            then = [green.phase for green in coming if green.green_t <= cleared_t]
-            rings.end(why, max(due.values()), now, then)
+            rings.end(why, max(due.values()), now, self._following(due, coming, now))
         for green in coming:
-            if green.green_t <= now + 0.0015 and rings.start(green.phase, green.green_t, now):
-                showing.append(green)
+            if green.begins_t <= now + 0.0015:
+                leads = green.walk_t is not None
+                if rings.start(green.phase, green.begins_t, now, walk=leads):
+                    showing.append(green)
         for green in showing:
             if self._walks_now(green, calls, bound, now):
                 rings.walk(green.phase, now)
+
+    def _following(self, due: Collection[int], coming: list[PhaseTimes], now: float) -> list[int]:
+        """The phases that start as soon as those that are `due` to end have cleared. Where there
+        are overlaps, another ring's longer clearance is waited for too."""
+        ending = self._site.phasing.running if self._site.phasing.overlaps else due
+        cleared_t = now + max(map(self._rings.clearance_s, ending)) + 0.1
+        in_order = sorted(coming, key=lambda green: green.begins_t)
+        return [green.phase for green in in_order if green.begins_t <= cleared_t]
 
     def _walks_now(self, green: PhaseTimes, calls: Calls, bound: bool, now: float) -> bool:
         """A walk that was not planned is given if it fits, or if it keeps nobody waiting."""
@@ -103,13 +117,14 @@ class Advice:
     def returns_at_once(self, phase: int) -> bool:
         """Whether this phase's next green is planned before any that conflicts with it."""
         _, coming = self.ahead()
+        conflict = self._site.phasing.conflict
         rivals = [g for g in coming if g.phase == phase or conflict(g.phase, phase)]
         return bool(rivals) and min(rivals, key=lambda green: green.green_t).phase == phase
 
     def next_change_t(self, now: float) -> float:
         rings, (showing, coming) = self._rings, self.ahead()
         times = [max(g.yellow_t, rings.earliest_end_t(g.phase)) for g in showing]
-        times += (g.green_t if g.green_t > now else rings.ready_t(g.phase) for g in coming)
+        times += (g.begins_t if g.begins_t > now else rings.ready_t(g.phase) for g in coming)
         return min((t for t in times if t > now), default=math.inf)
 
 
@@ -126,7 +141,8 @@ def question(
     """`coming` are the phases that a vehicle is known to be heading for."""
     green, waiting = rings.green(origin_t), calls.waiting()
     wanted = {*coming, *(call.phase for call in waiting), *(p.phase for p in promised)}
-    resting = wanted <= set(green) and set(calls.main) <= set(green)
+    to_lead = any(site.phases[phase].leading_walk_s for phase in calls.pushed())
+    resting = wanted <= set(green) and set(calls.main) <= set(green) and not to_lead
     walks = calls.walks()
 
     def showing(phase: int) -> problem.Showing:
@@ -140,27 +156,31 @@ def question(
         since_s = rings.latest[phase].green_t - origin_t
         return problem.Showing(phase, since_s, earliest_s, max(earliest_s, latest_s))
 
-    waits = [
-        problem.Wait(
-            phase,
-            due_t - origin_t - _WAIT_MARGIN_S,
-            _weight(calls.wait_s + origin_t - due_t, walk) if walk or phase in coming else 0.0,
-        )
-        for due_t, phase, walk in waiting
-    ]
+    def wait(call: Call) -> problem.Wait:
+        """On top of its vehicles' delay, a call counts for more the longer it has waited. A call
+        behind which no vehicle is expected counts for nothing until it is due."""
+        weight = 0.0
+        if call.walk or call.phase in coming:
+            weight = max(0.0, calls.wait_s + origin_t - call.due_t) / _IMPATIENCE_S
+        if call.walk:
+            legs = site.phasing.crosswalks[call.phase].exits
+            weight += _PEDESTRIAN_WEIGHT * max(1, len(legs))
+        return problem.Wait(call.phase, call.due_t - origin_t - _WAIT_MARGIN_S, weight)
+
+    waits = list(map(wait, waiting))
     if wanted <= set(calls.main):
         waits += (problem.Wait(p, _RESTING_S, _REST_WEIGHT) for p in calls.main if p not in green)
-    ended = [phase for phase in rings.latest if phase not in green]
+    waits += (problem.Wait(phase, _RESTING_S, _OWED_WEIGHT) for phase in rings.overlaps.owed())
     return problem.RollingProblem(
         queues=tuple(queues),
         showing=tuple(map(showing, green)),
         ready_s={
             phase: tenths_up(ready_t - origin_t)
-            for phase in site.phases
+            for phase in site.phasing.running
             if (ready_t := rings.cleared_t(phase)) > origin_t
         },
-        barred=tuple(_barred(site, rings, green, ended)),
-        owed=tuple(p for p in calls.recalled if p not in green and _unserved(rings, p)),
+        barred=tuple(_barred(site, rings, green)),
+        owed=tuple(p for p in calls.recalled if p not in green and not rings.is_served(p)),
         walks=tuple(sorted(walks)),
         waits=tuple(waits),
         promised=tuple(
@@ -173,32 +193,20 @@ def question(
             for phase in sorted({*green, *rings.giving_way})
             if (called := calls.conflicting(phase))
         },
+        changing=tuple(rings.overlaps.changes()),
         previous=last.timings,
         age_s=ms(origin_t - last.origin_t) if last.timings else 0.0,
         turn=int(origin_t) % 4096,
     )
 
 
-def _weight(waited_s: float, walk: bool) -> float:
-    """On top of its vehicles' delay, somebody's call counts for more the longer it has waited."""
-    return _PEDESTRIAN_WEIGHT * walk + max(0.0, waited_s) / _IMPATIENCE_S
-
-
-def _barred(site: Site, rings: Rings, green: list[int], ended: list[int]) -> Iterable[int]:
-    """While the other ring stays green, a ring goes on only in an order that the site allows."""
-    for ring in {1, 2}.difference(RING_OF[phase] for phase in green) if green else ():
-        own = (rings.latest[phase] for phase in ended if RING_OF[phase] == ring)
-        last = max(own, key=lambda shown: shown.green_t, default=None)
-        if last and not _unserved(rings, last.phase):
-            yield from (
-                p for p in site.phases if RING_OF[p] == ring and not follows(site, last.phase, p)
-            )
-
-
-def _unserved(rings: Rings, phase: int) -> bool:
-    """Whether it has had no green since the other side of the barrier last had one."""
-    own, side = rings.latest.get(phase), BARRIER_OF[phase]
-    return not own or any(
-        green.green_t > own.green_t and BARRIER_OF[green.phase] != side
-        for green in rings.latest.values()
-    )
+def _barred(site: Site, rings: Rings, green: list[int]) -> Iterable[int]:
+    """While another ring stays green, a ring goes on only in an order that the site allows."""
+    phasing = site.phasing
+    group = phasing.groups[phasing.barrier_of[green[0]] - 1] if green else ()
+    for ring in group:
+        served = [rings.latest[phase] for phase in ring if rings.is_served(phase)]
+        if served and not any(phase in green for phase in ring):
+            last = max(served, key=lambda shown: shown.green_t).phase
+            passed = (phase for phase in ring if not phasing.follows(last, phase))
+            yield from (phase for phase in passed if phase not in rings.overlaps.owed())

@@ -1,7 +1,7 @@
 """Who works the rings under rolling timing: a preemption, else the plan, else actuated control."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 from msgspec.structs import replace
 
@@ -31,8 +31,6 @@ from spdl_edge.control.vehicles.vehicle import Vehicle
 from spdl_edge.model import problem as model
 from spdl_edge.model.rolling.problem import RollingProblem
 from spdl_edge.site import Site
-from spdl_edge.site.coordination import without_maximum
-from spdl_edge.site.rings import conflict
 
 LEAD_S = 0.1  # a plan is asked for this long before the second from which it runs
 FRESH_S = 2.5  # and is followed for this long
@@ -111,6 +109,7 @@ class RollingTiming(Timing):
             calls=tuple(self._calls.vehicles),
             ped_calls=tuple(sorted(self.pedestrians.calls.keys() - walk)),
             ended={phase: why for phase, why in self.rings.endings.items() if phase in yellow},
+            overlaps=self.rings.overlaps.showing(now),
         )
 
     def outlook(self, now: float) -> list[Outlook]:
@@ -177,6 +176,7 @@ class RollingTiming(Timing):
             excused_s=tuple((*call, lost_s) for call, lost_s in self._calls.excused_s.items()),
             promised=tuple(self._windows.held),
             giving_way=tuple(sorted(self.rings.giving_way)),
+            overlaps=self.rings.overlaps.saved(),
         )
 
     def _soon(self, now: float) -> float:
@@ -214,7 +214,7 @@ class RollingTiming(Timing):
 
     def _preempted(self) -> Collection[int]:
         assert self._served
-        return _together(self._site.arms[self._served.arm].phases[::-1])
+        return self._site.phasing.preempting(self._served.arm)
 
     def _preempted_greens(self, soon: float) -> set[int]:
         return set(self._preempted() if self._served else ()).intersection(self.rings.green(soon))
@@ -229,9 +229,14 @@ class RollingTiming(Timing):
     def _inherit(self, saved: Commitments, now: float) -> float:
         """Go on from the lamps that the last controller left, and say when it last set them."""
         trusted = saved.on_time and saved.t <= ms(now) and not saved.barriers
-        if trusted and saved.clear_t and self.rings.resume(saved.shown, saved.clear_t):
-            self._windows.inherit(p for p in saved.promised if p.phase in self._site.phases)
-            self.rings.giving_way = self._site.phases.keys() & saved.giving_way
+        if (
+            trusted
+            and saved.clear_t
+            and self.rings.resume(saved.shown, saved.clear_t, saved.overlaps)
+        ):
+            running = self._site.phasing.running
+            self._windows.inherit(p for p in saved.promised if p.phase in running)
+            self.rings.giving_way = set(running).intersection(saved.giving_way)
             self._served = self.requests.served
             return min(saved.t, now)
         first_run = trusted and not saved.clear_t
@@ -265,7 +270,7 @@ class RollingTiming(Timing):
         now = self._soon(now)
         promised = sorted(self._promised(now), key=lambda promise: promise.from_t)
         if promised:
-            phases = _together(p.phase for p in promised)
+            phases = self._site.phasing.together(p.phase for p in promised)
             self.rings.giving_way.difference_update(phases)  # its vehicles cannot stop any more
             self._actuated.go_to(phases, now, {p.phase for p in promised})
         elif self.requests.served and self._served:
@@ -311,14 +316,19 @@ class RollingTiming(Timing):
         rings, (showing, coming) = self.rings, advice.ahead()
         limits_t = {phase: self._calls.max_out_t(phase, now) for phase in rings.green(now)}
         ended = [green for green in rings.latest.values() if green.phase not in limits_t]
-        if any(green.green_t < rings.clear_t for green in coming):
+        if any(green.begins_t < rings.clear_t for green in coming):
             return "a green starts before the signal is clear"
-        site = without_maximum(self._site, self._coordination.unlimited(now))
+        site, unlimited = self._site, self._coordination.unlimited(now)
         promised = [*self._promised(now), *self._coordination.binding(now)]
         waiting = self._calls.waiting()
         giving_way = [p for p in (*limits_t, *rings.giving_way) if self._calls.conflicting(p)]
-        objection = guard.plan_objection(site, ended, showing, coming, limits_t, waiting, promised)
-        return objection or guard.return_objection(site, giving_way, coming)
+        return (
+            guard.plan_objection(
+                site, ended, showing, coming, limits_t, waiting, promised, unlimited
+            )
+            or guard.return_objection(site, giving_way, coming)
+            or guard.overlap_objection(site, rings.overlaps.owed(), coming)
+        )
 
     def _promised(self, soon: float) -> list[Promised]:
         """Those that the rings, which may be ahead of the lamps, have yet to keep."""
@@ -332,12 +342,3 @@ class RollingTiming(Timing):
         return self.sensors.approaches.extends(phase, now) or self.tracker.due(
             phase, soon + passage_s
         )
-
-
-def _together(phases: Iterable[int]) -> list[int]:
-    """The first, and those after it that can show with it."""
-    found: list[int] = []
-    for phase in phases:
-        if not any(conflict(phase, other) for other in found):
-            found.append(phase)
-    return found

@@ -34,7 +34,7 @@ class Timing(ABC):
         self.pedestrians = Pedestrians(site, saved.ped_calls)
         self.requests = Requests(site, saved.preemptions if saved.on_time else ())
         self.predicted_delay_veh_s: float | None = None
-        self._served: Request | None = None
+        self._preemption: Request | None = None  # the one that is being served
         self._inherited: Commitments | None = saved
 
     @abstractmethod

@@ -41,13 +41,13 @@ class BarrierTiming(Timing):
 
     def deadline(self, shown_t: float) -> float:
         watch_t = self.watch.deadline if self.watch else math.inf
-        waits = self.requests.served != self._served and not self._schedule.suspended
+        waits = self.requests.served != self._preemption and not self._schedule.suspended
         joined_t = self._schedule.catch_up.joined_t if waits else math.inf
         change_t = self._schedule.next_change_t(shown_t)
         return min(change_t, self.horizon.deadline, self.requests.deadline, watch_t, joined_t)
 
     def signal(self, t: float, now: float) -> Signal:
-        lamps, interrupted = self.rings.lamps(now), PREEMPTION if self._served else None
+        lamps, interrupted = self.rings.lamps(now), PREEMPTION if self._preemption else None
         plan_t, behind = self._schedule.plan_t, self._schedule.behind(now)
         ours = Signal(t, *lamps[:2], plan_t, *lamps[2:], interrupted, behind)
         if self.watch and self._trouble:
@@ -92,7 +92,7 @@ class BarrierTiming(Timing):
             commands += self._heed_cabinet(self.watch, now)
         self.requests.advance(now)
         free = not schedule.suspended and now >= schedule.catch_up.joined_t
-        if free and self.requests.served != self._served:
+        if free and self.requests.served != self._preemption:
             commands += self._make_way(now)
         while fallback := self.horizon.expire(now):
             commands += fallback
@@ -119,7 +119,7 @@ class BarrierTiming(Timing):
             respite_t = math.inf if held else now + rings.lead_s(self._site)
             changes = schedule.supersede(ahead, saved.reason, respite_t, now)
             if held:  # have it ended, if nobody wants it any more
-                self._served = Request("", "")
+                self._preemption = Request("", "")
             return commands + list(changes)
         elif not saved.on_time or ahead or saved.clear_t or (saved.barriers and ms(now) < saved.t):
             shown = [g for b in saved.barriers if b.interrupted != "stall" for g in b.phases]
@@ -142,7 +142,7 @@ class BarrierTiming(Timing):
         if self._trouble and not schedule.suspended:
             commands += self.orders.withdraw_all(self._trouble, now)
             commands += schedule.supersede((), self._trouble, now, now)
-            schedule.clear_t, schedule.catch_up, self._served = math.inf, CatchUp(), None
+            schedule.clear_t, schedule.catch_up, self._preemption = math.inf, CatchUp(), None
             self.horizon.reset()
         elif schedule.suspended and watch.entry and (report := watch.report):
             schedule.clear_t, self._trouble = ms(report.t), None
@@ -152,11 +152,13 @@ class BarrierTiming(Timing):
         return commands
 
     def _make_way(self, now: float) -> list[Command]:
-        schedule, self._served = self._schedule, self.requests.served
+        schedule, self._preemption = self._schedule, self.requests.served
         bound = self.orders.too_close_to_stop(now)
         # A cabinet needs notice of a change, and to know by then what follows it.
-        soon = now + self._site.cabinet_lead_s + _SOLVE_S * bool(self.watch and not self._served)
-        barriers = preemption.make_way(self._site, schedule, self._served, bound.values(), soon)
+        soon = now + self._site.cabinet_lead_s
+        if self.watch and not self._preemption:
+            soon += _SOLVE_S
+        barriers = preemption.make_way(self._site, schedule, self._preemption, bound.values(), soon)
         passed = schedule.planned()
         for barrier in barriers:
             if objection := guard.clearance_objection(self._site, barrier, passed):

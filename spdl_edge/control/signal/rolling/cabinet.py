@@ -8,12 +8,13 @@ from msgspec.structs import replace
 from spdl_edge.control.commands import INDICATIONS_UNKNOWN, Command, Outlook, PhaseTimes, Signal
 from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.events import CabinetReport, DetectorChange
-from spdl_edge.control.signal.cabinet import SHADOW, CabinetWatch
+from spdl_edge.control.signal.cabinet import SHADOW, SILENT, CabinetWatch
 from spdl_edge.control.signal.indications import as_the_cabinet_shows, reason_in_shadow
 from spdl_edge.control.signal.rings import lamps
 from spdl_edge.control.signal.rolling.cabinet_rings import CabinetRings, follow, is_behind
+from spdl_edge.control.signal.rolling.mode import Mode
 from spdl_edge.control.signal.rolling.plan import Advice
-from spdl_edge.control.signal.rolling.timing import FRESH_S, RollingTiming
+from spdl_edge.control.signal.rolling.timing import RollingTiming
 from spdl_edge.control.signal.times import ms
 from spdl_edge.model import problem as model
 from spdl_edge.model.rolling.problem import RollingProblem
@@ -29,22 +30,26 @@ class _Watching(RollingTiming):
     def __init__(self, site: Site, saved: Commitments, now: float) -> None:
         super().__init__(site, saved, now)
         self._watch = CabinetWatch(site)
-        self._trouble: str | None = None
+        self._cabinet_reason = SILENT  # why the cabinet is in charge, while it is
         self._detectors_on: frozenset[int] = frozenset()
+
+    @property
+    def _standing_by(self) -> bool:
+        return self.mode is Mode.CABINET
 
     def hear_cabinet(self, report: CabinetReport) -> None:
         self._watch.hear(report)
 
     def deadline(self, shown_t: float) -> float:
-        if self._trouble:
-            return min(self._ask_t, self.requests.deadline, self._watch.deadline)
+        if self._standing_by:
+            return min(self._solves.next_t, self.requests.deadline, self._watch.deadline)
         return min(super().deadline(shown_t), self._watch.deadline)
 
     def signal(self, t: float, now: float) -> Signal:
         signal = super().signal(t, now)
-        if not self._trouble:
+        if not self._standing_by:
             return signal
-        return as_the_cabinet_shows(signal, self._watch.lamps, self._trouble)
+        return as_the_cabinet_shows(signal, self._watch.lamps, self._cabinet_reason)
 
     def _read_detectors(self, now: float) -> None:
         report, approaches = self._watch.report, self.sensors.approaches
@@ -55,8 +60,9 @@ class _Watching(RollingTiming):
             self._detectors_on = on
 
     def _stand_by(self, trouble: str, now: float) -> list[Command]:
-        commands = [] if self._trouble else self._give_up(trouble, (), now)
-        self._trouble, self._served, self._inherited = trouble, None, None
+        commands = [] if self._standing_by else self._give_up(trouble, (), now)
+        self.mode, self._cabinet_reason = Mode.CABINET, trouble
+        self._preemption = self._inherited = None
         if trouble in INDICATIONS_UNKNOWN:
             self.rings.latest = {}  # or the last greens seen would last, in plans and in queues
         elif self._watch.report:
@@ -82,13 +88,18 @@ class Shadowing(_Watching):
         self._last_choice: dict[int, tuple[float, list[PhaseTimes]]] = {}
         self._cabinet_expected = False
 
+    @property
+    def _is_shadowing(self) -> bool:
+        """Whether the cabinet is running normally, so that its signal can be planned from."""
+        return self._standing_by and self._cabinet_reason == SHADOW
+
     def expect_cabinet(self) -> None:
         self._cabinet_expected = True
 
     def advance(self, shown_t: float, now: float) -> list[Command]:
-        if not (self._cabinet_expected or self._trouble or self._watch.report):
+        if not (self._cabinet_expected or self._standing_by or self._watch.report):
             return super().advance(shown_t, now)
-        if not self._trouble:
+        if not self._standing_by:
             self.rings.latest, self.rings.clear_t = {}, now
         self._read_detectors(now)
         before = set(self.rings.green(math.inf))
@@ -100,7 +111,7 @@ class Shadowing(_Watching):
         return commands
 
     def outlook(self, now: float) -> list[Outlook]:
-        if not self._trouble:
+        if not self._standing_by:
             return super().outlook(now)
         if not self._has_plan(now):
             return [Outlook(ms(now), (), ())]
@@ -118,21 +129,23 @@ class Shadowing(_Watching):
         return [Outlook(ms(now), greens, (), tuple(would_show), tuple(would_end))]
 
     def _has_plan(self, now: float) -> bool:
-        return self._trouble == SHADOW and now <= self._expected_t and bool(self._advice.timings)
+        return (
+            self._is_shadowing and now <= self._solves.fresh_until_t and bool(self._advice.timings)
+        )
 
     def _may_have_begun(self, phase: int, now: float) -> bool:
         """We hear of a green a moment after the clearance before it."""
         return abs(now - self.rings.cleared_t(phase)) < _AGREES_S
 
     def _may_ask(self) -> bool:
-        if not self._trouble:
+        if not self._standing_by:
             return super()._may_ask()
         green = self.rings.green(math.inf)
-        return self._trouble == SHADOW and not any(conflict(a, b) for a in green for b in green)
+        return self._is_shadowing and not any(conflict(a, b) for a in green for b in green)
 
     def _question(self, origin_t: float, now: float) -> RollingProblem:
         problem = super()._question(origin_t, now)
-        if not self._trouble:
+        if not self._standing_by:
             return problem
         green = self.rings.green(math.inf)
         owed = (p for p in problem.owed if p not in problem.barred)
@@ -140,10 +153,10 @@ class Shadowing(_Watching):
 
     def _objection(self, advice: Advice, now: float) -> str | None:
         """The real signal need not keep our limits, and no plan can mend what it has shown."""
-        return None if self._trouble else super()._objection(advice, now)
+        return None if self._standing_by else super()._objection(advice, now)
 
     def _offer(self, advice: Advice, now: float) -> None:
-        if not self._trouble:
+        if not self._standing_by:
             super()._offer(advice, now)
 
 
@@ -161,7 +174,7 @@ class Driving(_Watching):
         watch, rings = self._watch, self.rings
         self._read_detectors(now)
         started = rings.start_chosen(self._soon(now))
-        on_plan = not (self._trouble or self._inherited)
+        on_plan = not (self._standing_by or self._inherited)
         if trouble := watch.trouble(rings.lamps if on_plan else None, now):
             rings.chosen.clear()
             commands = self._stand_by(trouble, now)
@@ -169,10 +182,11 @@ class Driving(_Watching):
             entry, watch.entry = watch.entry, None
             if on_plan or not entry:
                 return commands
-            self._trouble, self._expected_t = None, now + FRESH_S
+            self.mode = Mode.ACTUATED  # until the first plan comes
+            self._solves.expect_from(now)
         watch.entry = None
         commands = super().advance(shown_t, now)
-        if self._windows.suspended and not self._served:
+        if self._windows.suspended and not self._preemption:
             for phase in self._calls.walks().intersection(started):
                 if self._coordination.may_walk(phase, self._soon(now)):
                     rings.walk(phase, self._soon(now))
@@ -186,11 +200,11 @@ class Driving(_Watching):
 
     def _ending(self, now: float) -> list[PhaseTimes]:
         """Greens that the rings have ended, and the lamps have yet to."""
-        greens = () if self._trouble else self.rings.latest.values()
+        greens = () if self._standing_by else self.rings.latest.values()
         return [green for green in greens if now < green.yellow_t < math.inf]
 
     def _may_ask(self) -> bool:
-        return not self._trouble and super()._may_ask()
+        return not self._standing_by and super()._may_ask()
 
     def _question(self, origin_t: float, now: float) -> RollingProblem:
         return self.rings.constrained(super()._question(origin_t, now), origin_t)

@@ -7,6 +7,7 @@ from typing import Literal
 
 from spdl_edge.audit.calls import CallAudit
 from spdl_edge.audit.coordination import WindowAudit
+from spdl_edge.audit.crosswalks import in_use
 from spdl_edge.audit.junction import Junction
 from spdl_edge.audit.plan import HOLDS, PlanAudit, longest_barrier_green_s, max_green_s
 from spdl_edge.audit.violations import LATE_S, ROUNDING_S, Kind, Place, Report
@@ -86,6 +87,7 @@ class SignalAudit:
                 self._faults.update(self.calls.faults(signal, last))
                 self._faults.update(self._windows.faults(signal, last))
             self._check_pedestrians(signal, last)
+            self._check_crosswalks(signal, last)
             self._check_yellow_traps(signal)
         else:  # the cabinet's own timing is not ours to judge
             self.forget()
@@ -124,6 +126,18 @@ class SignalAudit:
             if self._junction.conflict(phase, other):
                 cause = f"phase {phase} is green before phase {other}, lit at the outage, can clear"
                 self._faults["conflict", phase, other] = cause
+
+    def _check_crosswalks(self, signal: Signal, last: Signal) -> None:
+        """A protected movement must be red, and have cleared, while a crosswalk is in use."""
+        for walk in in_use(signal):
+            for phase, movement in self._junction.protected_across(walk).items():
+                if self._heads[phase].colour != "red":
+                    how = f"while phase {phase} protects {movement} over it"
+                elif walk not in in_use(last) and self._is_clearing(phase, signal.t):
+                    how = f"in the red clearance of phase {phase}, which sent {movement} over it"
+                else:
+                    continue
+                self._faults["crosswalk", phase, walk] = f"phase {walk}'s crosswalk is in use {how}"
 
     def _check_yellow_traps(self, signal: Signal) -> None:
         for phases in product(signal.yellow, signal.green):

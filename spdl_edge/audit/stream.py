@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable
 
 import msgspec
 
+from spdl_edge.audit.crosswalks import CrosswalkAudit
 from spdl_edge.audit.junction import Junction
 from spdl_edge.audit.plan import PlanAudit
 from spdl_edge.audit.promises import PromiseAudit
@@ -52,6 +53,7 @@ class Audit:
         self._promises = PromiseAudit(self.report)
         self._spacing = SpacingAudit(site, self.report)
         self.spat = SpatAudit(site, self.report)
+        self._crosswalks = CrosswalkAudit(junction, self.report)
         self._reader = InputReader(site)
         self.first_t, self.last_t = math.inf, -math.inf  # of the commands
         self._now = -math.inf
@@ -88,6 +90,7 @@ class Audit:
     def take_spat(self, payload: bytes, t: float, line: int) -> None:
         """A frame of `out/spat/json`. Raises ValueError if it is no SPaT."""
         self.spat.take(payload, t, line)
+        self._crosswalks.take_spat(payload, Place(t, line))
 
     def take(self, command: Published, line: int) -> None:
         if isinstance(command, NeighbourReport):  # it commands nothing
@@ -104,13 +107,14 @@ class Audit:
             self._now = command.t
             self.first_t, self.last_t = min(self.first_t, at.t), max(self.last_t, at.t)
             self._promises.reach(at)
+            self._crosswalks.reach(at)
         self._unsettled += 1
         if isinstance(command, Outlook):
             self._runs(rolling=True)
             self._promises.take_outlook(command, at)
         elif isinstance(command, Signal):
             self.signals += 1
-            self._promises.signal = command
+            self._promises.signal = self._crosswalks.signal = command
             self.spat.take_signal(command)
             if self._plan_t is not None and command.plan_t != self._plan_t:
                 self.vehicles.plan_changed(command.plan_t, at)
@@ -130,6 +134,7 @@ class Audit:
             self.vehicle_commands += 1
             self.vehicles.take(command, at, self._signal.rolling)
             self._spacing.take(command, at)
+            self._crosswalks.take_order(command)
             if self._signal.rolling:
                 self._promises.take(command, at)
 
@@ -167,6 +172,7 @@ class Audit:
         self._signal.lose_sight()
         self._spacing.forget()
         self.spat.forget()
+        self._crosswalks.forget()
         self._promises.forget()
 
     def finish(self) -> None:

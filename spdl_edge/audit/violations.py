@@ -26,6 +26,7 @@ Kind = Literal[
     "broken_promise",
     "coordination",
     "spat",
+    "crosswalk",
     "red_revert",
     "green_returned",
     "late_walk",

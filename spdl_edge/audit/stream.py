@@ -74,7 +74,7 @@ class Audit:
 
     def hear(self, line: TraceLine) -> None:
         """An input message. One that is unreadable, or on no input topic, is ignored."""
-        if self._reader.kind(line.topic) is None:
+        if not self._reader.is_input(line.topic):
             return
         self.inputs += 1
         if heard := self._reader.read(line):

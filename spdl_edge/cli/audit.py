@@ -44,7 +44,7 @@ def audit(
             print(violation)
 
         separate = _separate_inputs(inputs, site, counts) if inputs else ()
-        result = audit_lines(reading.messages(site), site, show, separate)
+        result = audit_lines(reading.messages(site, polls=True), site, show, separate)
     if inputs and not (counts.first_t <= result.last_t and result.first_t <= counts.last_t):
         raise InputError(
             f"--inputs {inputs}: it runs from t = {counts.first_t:.0f} to {counts.last_t:.0f}, "

@@ -37,11 +37,16 @@ class Reading:
     def __exit__(self, *_: object) -> None:
         self.clear()
 
-    def messages(self, site: Site) -> Iterator[Numbered]:
+    def messages(self, site: Site, polls: bool = False) -> Iterator[Numbered]:
         """The recording's lines, in whatever form it is. A bare BSM log is taken as the site's."""
         bsm_topic = Topics.of(site).bsm
         return read_messages(
-            self._path, self.bad_line, self.progress, bsm_topic=bsm_topic, on_note=self.note
+            self._path,
+            self.bad_line,
+            self.progress,
+            bsm_topic=bsm_topic,
+            on_note=self.note,
+            polls=polls,
         )
 
     def bad_line(self, number: int, cause: str) -> None:

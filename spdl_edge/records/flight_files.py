@@ -55,10 +55,14 @@ class Journal:
             before += number
 
     def messages(
-        self, on_bad_line: OnBadLine, on_progress: OnProgress | None = None
+        self, on_bad_line: OnBadLine, on_progress: OnProgress | None = None, polls: bool = False
     ) -> Iterator[Numbered]:
-        """The inputs and outputs, with the `offline` status at each restart and each gap."""
+        """The inputs and outputs, with the `offline` status at each restart and each gap.
+
+        With `polls`, what was read from a cabinet is among them, as `journal/cabinet`.
+        """
         place: _Place | None = None
+        polled = self.prefix + "cabinet"
         for number, line in self.lines(on_bad_line, on_progress):
             try:
                 if line.topic == self.prefix + "file":
@@ -74,7 +78,7 @@ class Journal:
                     if not inner.topic.startswith(self.topics.outputs):
                         payload = bytes.fromhex(inner.payload_hex)
                         yield number, TraceLine(line.t, inner.topic, payload)
-                elif not line.topic.startswith(self.prefix):
+                elif not line.topic.startswith(self.prefix) or (polls and line.topic == polled):
                     yield number, line
             except (ValueError, msgspec.DecodeError, RecursionError) as error:
                 on_bad_line(number, f"{line.topic}: {error}")
@@ -105,10 +109,11 @@ def read_messages(
     *,
     bsm_topic: str | None = None,
     on_note: OnNote | None = None,
+    polls: bool = False,
 ) -> Iterator[Numbered]:
     """As `read_numbered`, but a flight recording will do too."""
     if journal := find_journal(path):
-        return journal.messages(on_bad_line, on_progress)
+        return journal.messages(on_bad_line, on_progress, polls)
     lines = read_numbered(path, on_bad_line, on_progress, bsm_topic=bsm_topic, on_note=on_note)
     return _noting_stray_calls(lines, on_note) if on_note else lines
 

@@ -153,7 +153,7 @@ class JournalReplay:
             case "cabinet":
                 report = decode(payload, type=CabinetReport)
                 if self._audit:
-                    self._audit.hear_event(report, now)
+                    self._audit.hear(line)
                 return lambda: station.hear_cabinet(report, now)
             case "miss":
                 station.miss_messages()

@@ -5,13 +5,16 @@ fault cannot be seen without them. They are never made again.
 """
 
 import gzip
+import json
 from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
+from spdl_edge.audit.stream import Audit
 from spdl_edge.cli import app
 from spdl_edge.errors import InputError
+from tests.support import RELEASED
 
 FAULTS = Path(__file__).parent / "released_faults"
 FINDINGS = {
@@ -89,3 +92,16 @@ def test_a_replay_gives_the_audit_its_inputs(monkeypatch, tmp_path):
     result = CliRunner().invoke(app, arguments)
     assert result.exit_code == 1
     assert "against a call on phase 8 from detector 8" in result.output
+
+
+@pytest.mark.parametrize("command", ["audit", "replay"])
+def test_a_flight_recording_gives_the_audit_its_inputs_and_polls(monkeypatch, tmp_path, command):
+    lines = gzip.decompress((RELEASED / "a7f1348/flight.jsonl.gz").read_bytes()).splitlines()
+    t = json.loads(lines[-1])["t"]
+    poll = {"t": t, "topic": "spdl/recorded/journal/cabinet", "payload": {"t": t}}
+    (tmp_path / "flight").write_bytes(b"\n".join([*lines, json.dumps(poll).encode(), b""]))
+    heard = set()
+    monkeypatch.setattr(Audit, "hear_event", lambda _, event, t: heard.add(type(event).__name__))
+    site = RELEASED / "a7f1348/recorded.toml"
+    CliRunner().invoke(app, [command, str(tmp_path / "flight"), "--site", str(site)])
+    assert heard >= {"DetectorChange", "PedCall", "VehicleReport", "CabinetReport"}

@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from spdl_edge.audit.stream import Audit
 from spdl_edge.control.commands import Signal
-from spdl_edge.control.events import CabinetReport
 from spdl_edge.records.trace import TraceLine
 from spdl_edge.site import Position
 from spdl_edge.site.schema import Camera
@@ -33,10 +32,7 @@ def starved(site, inputs, side_green=()):
     found = []
     audit = Audit(site, found.append)
     for heard in inputs:
-        if isinstance(heard, TraceLine):
-            audit.hear(heard)
-        else:
-            audit.hear_event(heard, heard.t)
+        audit.hear(heard)
     for t in range(160):
         audit.take(Signal(t, (8,) if t in side_green else (2, 6), ()), 0)
     audit.finish()
@@ -91,7 +87,8 @@ def test_a_vehicle_may_be_in_a_bay_that_has_no_detector_unless_a_camera_sees_it_
 
 
 def test_a_cabinets_detectors_count():
-    polls = [CabinetReport(10, detectors=(1,)), CabinetReport(10.2, detectors=())]
+    payloads = {10: b'{"t":10,"detectors":[1]}', 10.1: b"{", 10.2: b'{"t":10.2,"detectors":[]}'}
+    polls = [TraceLine(t, "spdl/test/journal/cabinet", text) for t, text in payloads.items()]
     assert starved(with_detectors(STREET, (*THROUGH, {})), polls)
 
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import msgspec
+
 from spdl_edge.control.commands import Rejected
 from spdl_edge.control.events import (
     CabinetReport,
@@ -11,6 +13,7 @@ from spdl_edge.control.events import (
     Sighting,
     VehicleReport,
 )
+from spdl_edge.records.flight import JournalLines
 from spdl_edge.records.trace import TraceLine
 from spdl_edge.site import Site
 from spdl_edge.wire import bsm, cameras, native
@@ -44,8 +47,12 @@ Input = (
 
 class InputReader:
     def __init__(self, site: Site) -> None:
-        self.kind = InputTopics(site).kind
+        self._kind = InputTopics(site).kind
+        self._poll_topic = JournalLines(site.id).prefix + "cabinet"  # in a flight recording
         self._cameras = {topic: camera for camera in site.cameras for topic in camera.count_topics}
+
+    def is_input(self, topic: str) -> bool:
+        return topic == self._poll_topic or self._kind(topic) is not None
 
     def read(self, line: TraceLine) -> Input | None:
         """None for a message that is unreadable, or tells of nobody."""
@@ -53,7 +60,9 @@ class InputReader:
         return None if isinstance(found, Rejected) else found
 
     def _decode(self, line: TraceLine) -> Input | Rejected | None:
-        match self.kind(line.topic):
+        if line.topic == self._poll_topic:
+            return _poll(line.payload)
+        match self._kind(line.topic):
             case "bsm":
                 return bsm.decode(line.payload, line.t)
             case "detector":
@@ -78,3 +87,10 @@ class InputReader:
             return occupancy
         counted_t, vehicles = occupancy
         return ZoneCount(counted_t, line.topic, vehicles)
+
+
+def _poll(payload: bytes) -> CabinetReport | None:
+    try:
+        return msgspec.json.decode(payload, type=CabinetReport)
+    except (ValueError, msgspec.DecodeError, RecursionError):
+        return None

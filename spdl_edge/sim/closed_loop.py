@@ -91,7 +91,7 @@ class ClosedLoop:
                 self._fallbacks.add(command.seq)
             if isinstance(command, Signal):  # the lamps are wired, not on the radio
                 self._world.walk = command.walk
-                self._world.set_signal(command.green, command.yellow)
+                self._world.set_signal(command.green, command.yellow, overlaps=command.overlaps)
                 self._lit = {*command.green, *command.yellow}
             if isinstance(command, Signal | Platoons | VehicleCommand):
                 self._radio.down.send(line.t, command)

@@ -24,9 +24,9 @@ def shown(monkeypatch):
     """(time, green, yellow) at each change, as commanded."""
     changes, set_signal = [], World.set_signal
 
-    def noting(world, green, yellow):
+    def noting(world, green, yellow, **more):
         changes.append((world.now, {*green}, {*yellow}))
-        set_signal(world, green, yellow)
+        set_signal(world, green, yellow, **more)
 
     monkeypatch.setattr(World, "set_signal", noting)
     return changes

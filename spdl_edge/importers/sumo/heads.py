@@ -1,6 +1,6 @@
 """What each of a signal's links shows for a site's phases, and whether that is safe."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from itertools import combinations, combinations_with_replacement, product
 from typing import NamedTuple
 
@@ -24,8 +24,13 @@ class Head(NamedTuple):
     turn: Turn
     protected: str
 
-    def shows(self, green: Collection[int], yellow: Collection[int]) -> str:
-        shown = self.turn.shows(green, yellow)
+    def shows(
+        self,
+        green: Collection[int],
+        yellow: Collection[int],
+        overlaps: Mapping[str, int] | None = None,
+    ) -> str:
+        shown = self.turn.shows(green, yellow, overlaps)
         if shown == "red":
             return "s" if self.turn.on_red else "r"
         if shown == "green":
@@ -65,14 +70,18 @@ class Heads:
             self._check_served(c)
 
     def state(
-        self, green: Collection[int], yellow: Collection[int] = (), walk: Collection[int] = ()
+        self,
+        green: Collection[int],
+        yellow: Collection[int] = (),
+        walk: Collection[int] = (),
+        overlaps: Mapping[str, int] | None = None,
     ) -> str:
         letters = list(self._steady)
         for link, phase in self.cycles.items():
             lit = "g" if any(state[link] == "g" for state in self._program.displays) else "G"
             letters[link] = lit if phase in green else "y" if phase in yellow else "r"
         for link, head in self._heads.items():
-            letters[link] = head.shows(green, yellow)
+            letters[link] = head.shows(green, yellow, overlaps)
         for link, phase in self.walks.items():
             letters[link] = "G" if phase in walk else "r"
         return "".join(letters)

@@ -1,6 +1,6 @@
 """One signal of a scenario, wired to a site: its heads, its detectors and its push buttons."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import libsumo
 
@@ -56,9 +56,16 @@ class Post(Crossroads):
                 self._pushed_s[phase] = now
                 self.pushed.append(phase)
 
-    def set_signal(self, green_phases: Collection[int], yellow_phases: Collection[int]) -> None:
+    def set_signal(
+        self,
+        green_phases: Collection[int],
+        yellow_phases: Collection[int],
+        *,
+        overlaps: Mapping[str, int] | None = None,
+    ) -> None:
         self.showing = green_phases, yellow_phases
-        if (state := self._heads.state(green_phases, yellow_phases, self.walk)) != self._shown:
+        state = self._heads.state(green_phases, yellow_phases, self.walk, overlaps)
+        if state != self._shown:
             self._shown = state
             libsumo.trafficlight.setRedYellowGreenState(self.signal, state)
 

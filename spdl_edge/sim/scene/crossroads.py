@@ -43,8 +43,15 @@ class Crossroads:
             for phase in site.phases
         }
 
-    def set_signal(self, green_phases: Collection[int], yellow_phases: Collection[int]) -> None:
-        """Show these from now on."""
+    def set_signal(
+        self,
+        green_phases: Collection[int],
+        yellow_phases: Collection[int],
+        *,
+        overlaps: Mapping[str, int] | None = None,
+    ) -> None:
+        """Show these from now on. `overlaps` are the movements that stay green between two of
+        their phases, each with the phase that has ended."""
         raise NotImplementedError
 
     def distance_m(self, cav: str) -> float | None:

@@ -2,7 +2,7 @@
 
 import subprocess
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -48,13 +48,18 @@ class Network(NamedTuple):
         return "".join(lamp(link.turn, green, yellow) for link in self.links)
 
 
-def lamp(turn: Turn, green: Collection[int], yellow: Collection[int]) -> str:
+def lamp(
+    turn: Turn,
+    green: Collection[int],
+    yellow: Collection[int],
+    overlaps: Mapping[str, int] | None = None,
+) -> str:
     """In SUMO's letters: `g` yields to traffic, and `s` does so after a stop.
 
     SUMO's drivers collide if they wait for a gap inside the junction. So they wait at the line, and
     may still go on yellow, as those inside would.
     """
-    shown = turn.shows(green, yellow)
+    shown = turn.shows(green, yellow, overlaps)
     if shown == "red":
         return "s" if turn.on_red else "r"
     if shown.startswith("permissive") and turn.yields_to:

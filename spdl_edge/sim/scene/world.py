@@ -1,7 +1,7 @@
 """One running SUMO simulation. libsumo allows one at a time in a process."""
 
 import tempfile
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
@@ -117,12 +117,16 @@ class World(Crossroads):
         yellow_phases: Collection[int],
         cav_green: Collection[int] | None = None,
         cav_yellow: Collection[int] = (),
+        *,
+        overlaps: Mapping[str, int] | None = None,
     ) -> None:
         """Show these from now on. CAV links follow their phase, unless `cav_green` is given:
         then it and `cav_yellow` name the phases whose CAV links show each colour."""
         human = green_phases, yellow_phases
         cav = human if cav_green is None else (cav_green, cav_yellow)
-        self._lamps = "".join(lamp(k.turn, *(cav if k.cav else human)) for k in self.network.links)
+        self._lamps = "".join(
+            lamp(k.turn, *(cav if k.cav else human), overlaps) for k in self.network.links
+        )
         self._show()
 
     def pass_point(self, trip: Trip, delay_s: float, crossed_s: float, left_s: float) -> None:

@@ -14,9 +14,17 @@ from msgspec import Struct
 
 from spdl_edge.site import Arm, Site, parse_site
 from spdl_edge.site.ground import HEADINGS_DEG
-from spdl_edge.site.load import USUAL_ZONES, implied_keys
+from spdl_edge.site.load import USUAL_ZONES, implied_by_all
 from spdl_edge.site.ring_plan import ring_plan
-from spdl_edge.site.schema import Detector, Existing, Neighbour, Phase, Signal
+from spdl_edge.site.schema import (
+    MOVEMENTS,
+    Detector,
+    DrivingSide,
+    Existing,
+    Neighbour,
+    Phase,
+    Signal,
+)
 from spdl_edge.site.tables import OTHER_UNITS, fields
 from spdl_edge.site.waits import shortest_wait_s
 from spdl_edge.text import printable
@@ -40,12 +48,16 @@ class Sketch(Struct, kw_only=True):
     origin: str  # completes "Drafted from ..."
     arms: dict[str, Arm]
     phases: dict[int, Keys]  # as in [phases]; what an arm implies may be left out
+    rings: tuple[str, ...] = ()  # as `ring_plan.ring_texts` gives them
+    stages: tuple[int, ...] = ()
+    fixed_order: bool = False
+    driving_side: DrivingSide = "right"
     guesses: list[str] = []
     detectors: list[Detector] = []
     neighbours: list[Neighbour] = []
     existing: Existing | None = None
     tables: dict[str, Keys] = {}  # any others, such as "spat"
-    remarks: dict[str, str] = {}  # by place: "signal", "arms.NAME", "arms.NAME.lanes[0]"
+    remarks: dict[str, str] = {}  # by place: "signal", "phases.2", "arms.NAME.lanes[0]"
     commented_out: set[str] = set()  # of `tables`
     us_units: bool = False
 
@@ -86,15 +98,16 @@ def _text(sketch: Sketch, guesses: list[str], wait: str | None) -> str:
     lines = [
         *_head(sketch, guesses),
         *_detectors(sketch, names),
-        *_table(sketch, "site", {"id": safe_name(sketch.id)}, "its id names the MQTT topics"),
+        *_table(sketch, "site", _identity(sketch), "its id names the MQTT topics"),
         *_timing_and_zones(sketch),
         *_table(sketch, "signal", shared, "every phase's defaults"),
         *([wait] if wait else []),
+        *_rings(sketch),
         *_phases(sketch, shared, names),
         *_existing(sketch),
         *(line for name, keys in sketch.tables.items() for line in _table(sketch, name, keys)),
-        *(line for given in sketch.arms for line in _arm(sketch, given, names[given])),
-        *_neighbours(sketch),
+        *(line for given in sketch.arms for line in _arm(sketch, given, names)),
+        *_neighbours(sketch, names),
     ]
     return "\n".join([*lines, ""])
 
@@ -122,12 +135,42 @@ def _detectors(sketch: Sketch, names: dict[str, str]) -> Iterator[str]:
         yield "]"
 
 
+def _identity(sketch: Sketch) -> Keys:
+    keys = {"id": safe_name(sketch.id)}
+    if sketch.driving_side != "right":
+        keys["driving_side"] = sketch.driving_side
+    return keys
+
+
+def _rings(sketch: Sketch) -> Iterator[str]:
+    if sketch.rings:
+        yield _pair("rings", sketch.rings, False) + _remark("each in order, with | at a barrier")
+    if sketch.stages:
+        yield _pair("stages", sketch.stages, False)
+    if sketch.fixed_order:
+        yield "fixed_order = true"
+
+
+def _needs_rolling_timing(sketch: Sketch) -> bool:
+    """Whether it goes beyond the paper's standard dual ring."""
+    if sketch.rings or sketch.stages or sketch.fixed_order or sketch.driving_side != "right":
+        return True
+    for arm in sketch.arms.values():
+        if arm.turns or arm.junction or any(lane.users != "all" for lane in arm.lanes):
+            return True
+    beyond = ("leading_walk_s", "crosswalks", "train_only")
+    return any(keys.get(key) for keys in sketch.phases.values() for key in beyond)
+
+
 def _timing_and_zones(sketch: Sketch) -> Iterator[str]:
     arms = sketch.arms.values()
     if "optimizer" not in sketch.tables:
         cav_lane = any(lane.cav for arm in arms for lane in arm.lanes)
-        yield from _table(sketch, "optimizer", {"timing": "barrier" if cav_lane else "rolling"})
-    room_m = min((arm.upstream_signal_m or math.inf for arm in arms), default=math.inf)
+        timing = "barrier" if cav_lane and not _needs_rolling_timing(sketch) else "rolling"
+        yield from _table(sketch, "optimizer", {"timing": timing})
+    links = {turn.feeds for arm in arms for turn in arm.turns.values()}
+    outer = [arm for name, arm in sketch.arms.items() if name not in links]
+    room_m = min((arm.upstream_signal_m or math.inf for arm in outer), default=math.inf)
     if "zones" not in sketch.tables and room_m - _JUNCTION_M < USUAL_ZONES.passing_m:
         keys = {"buffer_m": 0, "passing_m": max(10.1, math.floor(room_m - _JUNCTION_M))}
         yield from _table(sketch, "zones", keys, "they end short of the nearest signal")
@@ -145,16 +188,39 @@ def _shared(phases: dict[int, Keys]) -> Keys:
 
 
 def _phases(sketch: Sketch, shared: Keys, names: dict[str, str]) -> Iterator[str]:
-    yield "\n[phases]" + _remark(sketch.remarks.get("phases", "by NEMA number"))
-    owners = {number: name for name, arm in sketch.arms.items() for number in arm.phases}
+    yield "\n[phases]" + _remark(sketch.remarks.get("phases"))
     for number, keys in sorted(sketch.phases.items()):
-        known, what = _defaults(Phase) | {"cabinet_phase": number}, None
-        if arm := sketch.arms.get(owners.get(number, "")):
-            known |= implied_keys(arm, number)
-            what = names[owners[number]] + " left" * (number != arm.through_phase)
+        known = _defaults(Phase) | {"cabinet_phase": number}
+        if any(number in arm.phases for arm in sketch.arms.values()):
+            known |= implied_by_all(sketch.arms.values(), number)
         known |= shared
         own = {key: value for key, value in keys.items() if known.get(key) != value}
-        yield f"{number} = {_value(own, False)}{_remark(what)}"
+        if own.get("crosswalks"):
+            own["crosswalks"] = [_renamed(place, names) for place in own["crosswalks"]]
+        remark = sketch.remarks.get(f"phases.{number}") or _served(sketch, number, names)
+        yield f"{number} = {_value(own, False)}{_remark(remark)}"
+
+
+def _served(sketch: Sketch, number: int, names: dict[str, str]) -> str:
+    """What a phase is for, in a few words."""
+    served = []
+    for given, arm in sketch.arms.items():
+        movements = [movement for movement in MOVEMENTS if number in arm.phases_of(movement)]
+        if "through" in movements:
+            served.append(names[given])
+        elif movements:
+            served.append(f"{names[given]} {' and '.join(movements)}")
+    if served:
+        return ", ".join(served)
+    return "trains" if sketch.phases[number].get("train_only") else "pedestrians only"
+
+
+def _renamed(place: str, names: dict[str, str]) -> str:
+    """An arm, or a part of one such as "ARM.left", under the arm's name in the draft."""
+    if place in names:
+        return names[place]
+    arm, dot, part = place.rpartition(".")
+    return names.get(arm, arm) + dot + part
 
 
 def _existing(sketch: Sketch) -> Iterator[str]:
@@ -163,20 +229,39 @@ def _existing(sketch: Sketch) -> Iterator[str]:
         yield from _table(sketch, "existing", _given(sheet), f"the timing in use today{how}")
 
 
-def _neighbours(sketch: Sketch) -> Iterator[str]:
+def _neighbours(sketch: Sketch, names: dict[str, str]) -> Iterator[str]:
     for neighbour in sketch.neighbours:
+        keys = _given(neighbour)
+        if neighbour.arm:
+            keys["arm"] = _renamed(neighbour.arm, names)
+        if neighbour.our_movements:
+            keys["our_movements"] = [_renamed(one, names) for one in neighbour.our_movements]
         yield "\n[[neighbours]]"
-        yield from (_pair(key, value, sketch.us_units) for key, value in _given(neighbour).items())
+        yield from (_pair(key, value, sketch.us_units) for key, value in keys.items())
 
 
-def _arm(sketch: Sketch, given: str, name: str) -> Iterator[str]:
-    arm, us = sketch.arms[given], sketch.us_units
+def _turns(sketch: Sketch, given: str, names: dict[str, str]) -> Iterator[str]:
+    turns = sketch.arms[given].turns
+    for movement in (movement for movement in MOVEMENTS if movement in turns):
+        keys = _given(turns[movement])
+        if "feeds" in keys:
+            keys["feeds"] = _renamed(keys["feeds"], names)
+        remark = _remark(sketch.remarks.get(f"arms.{given}.turns.{movement}"))
+        yield _pair(f"turns.{movement}", keys, sketch.us_units) + remark
+
+
+def _arm(sketch: Sketch, given: str, names: dict[str, str]) -> Iterator[str]:
+    arm, name, us = sketch.arms[given], names[given], sketch.us_units
     yield f"\n[arms.{name}]" + _remark(sketch.remarks.get(f"arms.{given}"))
     keys = _given(arm)
     keys.pop("lanes", None)
+    keys.pop("turns", None)
     if arm.heading_deg == HEADINGS_DEG.get(name):
         del keys["heading_deg"]
+    if arm.junction:
+        keys = {"junction": arm.junction} | keys
     yield from (_pair(key, value, us) for key, value in keys.items())
+    yield from _turns(sketch, given, names)
     lanes = [
         (_given(lane), _remark(sketch.remarks.get(f"arms.{given}.lanes[{index}]")))
         for index, lane in enumerate(arm.lanes)
@@ -186,6 +271,8 @@ def _arm(sketch: Sketch, given: str, name: str) -> Iterator[str]:
             yield f"\n[[arms.{name}.lanes]]{remark}"
             points = [f"[{lat:.7f}, {lon:.7f}]," for lat, lon in keys.pop("points", ())]
             yield from (_pair(key, value, us) for key, value in keys.items())
+            if not points:
+                continue
             yield "points = [  # from the stop line back"
             yield from ("    " + " ".join(points[at : at + 3]) for at in range(0, len(points), 3))
             yield "]"

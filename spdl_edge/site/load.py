@@ -189,7 +189,7 @@ def _phases(
         else:
             reader.wrong(f"phases.{key}", f"phases are numbered 1 to {HIGHEST_PHASE}")
     used = {phase for arm in arms.values() for phase in arm.phases}
-    implied = {phase: _implied_by_all(arms.values(), phase) for phase in used}
+    implied = {phase: implied_by_all(arms.values(), phase) for phase in used}
     for number, keys in listed.items():
         if number not in used and (keys.get("walk_s") or keys.get("train_only")):
             implied[number] = _NO_VEHICLES
@@ -205,7 +205,7 @@ def _phases(
     return phases if every_arm and len(phases) == len(numbers) else None
 
 
-def _implied_by_all(arms: Iterable[schema.Arm], phase: int) -> dict[str, Any]:
+def implied_by_all(arms: Iterable[schema.Arm], phase: int) -> dict[str, Any]:
     """A phase that serves several arms has the lanes and the flow of all of them."""
     each = [implied_keys(arm, phase) for arm in arms if phase in arm.phases]
     keys = dict(each[0])

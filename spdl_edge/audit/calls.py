@@ -121,14 +121,11 @@ class CallAudit:
                 yield ("starved", call.phases[0], call.walk), cause
 
     def _returning_greens(self, signal: Signal, last: Signal) -> Iterator[Fault]:
-        """A green that ends against a call must let a conflicting phase, or a walk, go first."""
+        """A green that ends against a call must let a conflicting phase go first."""
         for phase, calls in list(self._ended_against.items()):
             still_waiting = [call for call in calls if call in self._waits]
-            rival_served = any(self._junction.conflict(phase, other) for other in signal.green)
-            walk_served = any(
-                phase in self._junction.protected_across(walk) for walk in signal.walk
-            )
-            if rival_served or walk_served or not still_waiting:
+            rival_served = any(self._junction.takes_turns(phase, other) for other in signal.green)
+            if rival_served or not still_waiting:
                 del self._ended_against[phase]
             elif phase in signal.green:
                 del self._ended_against[phase]

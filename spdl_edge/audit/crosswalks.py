@@ -35,7 +35,8 @@ class CrosswalkAudit:
         self.signal: Signal | None = None
         self._live: dict[str, Trajectory] = {}
         self._next_t = math.inf  # no live trajectory crosses sooner
-        self._frames: dict[tuple[int, int], int] = {}  # in a row with a fault, by group and walk
+        # By signal group and crosswalk: how many frames in a row have had the fault.
+        self._frames: dict[tuple[int | None, int], int] = {}
 
     def take_order(self, command: VehicleCommand) -> None:
         self._live.pop(command.vehicle, None)
@@ -62,7 +63,8 @@ class CrosswalkAudit:
         if signal is None or not in_use(signal):
             return
         lamps = {state.group: state.events[0].lamp for state in message.from_json(payload).states}
-        protected = (m for m in self._junction.movements if lamps.get(m.group) in _PROTECTED)
+        groups = {group for group, lamp in lamps.items() if lamp in _PROTECTED}
+        protected = (movement for movement in self._junction.movements if movement.group in groups)
         faults = {(m.group, walk): m for m, walk in self._crossings(protected, signal)}
         for (group, walk), movement in faults.items():
             self._frames[group, walk] = earlier.get((group, walk), 0) + 1

@@ -3,45 +3,67 @@
 The junction is a circle, and a leg is a bearing from its centre. Traffic enters the circle on one
 side of a leg and leaves it on the other, so each movement is a chord. Two chords cross if the ends
 of one lie on both sides of the other.
+
+Traffic keeps right here. Where it keeps left, give every bearing in a mirror.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
-# How far clockwise from the middle of a leg its traffic leaves. Traffic enters as far the other
-# way. The sign is that of traffic which keeps to the right.
-_EXIT_SIDE_DEG = 1.0
+_LANE_DEG = 0.1  # the part of the circle that one arm's lanes take, or a leg's exit
+
+
+class Leg(NamedTuple):
+    junction: str
+    bearing_deg: float
+
+
+class Legs:
+    """Those of a site, which grow as they are asked for."""
+
+    def __init__(self) -> None:
+        self.all: list[Leg] = []
+
+    def toward(self, wanted: Leg, within_deg: float, other_than: tuple[Leg, ...] = ()) -> Leg:
+        """The nearest leg of that junction, or a new one if none is near enough."""
+
+        def off_deg(leg: Leg) -> float:
+            return degrees_apart(leg.bearing_deg, wanted.bearing_deg)
+
+        same_junction = (leg for leg in self.all if leg.junction == wanted.junction)
+        near = [n for n in same_junction if off_deg(n) <= within_deg and n not in other_than]
+        if near:
+            return min(near, key=off_deg)
+        self.all.append(Leg(wanted.junction, wanted.bearing_deg % 360))
+        return self.all[-1]
 
 
 class Path(NamedTuple):
-    """From one leg to another. Each leg is named by its bearing."""
-
-    from_leg: float
-    to_leg: float
+    from_leg: Leg
+    to_leg: Leg
+    place: int = 0  # among the arms that share its first leg, from the centre line
 
     def crosses(self, other: "Path") -> bool:
-        """Paths that share a leg to enter by, or one to leave by, do not cross."""
-        if self.from_leg == other.from_leg or self.to_leg == other.to_leg:
+        """Paths that enter side by side, or leave by one leg, do not cross."""
+        if self.from_leg.junction != other.from_leg.junction:
             return False
-        enters, leaves = other.from_leg - _EXIT_SIDE_DEG, other.to_leg + _EXIT_SIDE_DEG
-        return self._has_on_its_left(enters) != self._has_on_its_left(leaves)
+        if self._enters_deg == other._enters_deg or self.to_leg == other.to_leg:
+            return False
+        return self._has_on_its_left(other._enters_deg) != self._has_on_its_left(other._leaves_deg)
 
     def merges_with(self, other: "Path") -> bool:
         return self.to_leg == other.to_leg and self.from_leg != other.from_leg
 
-    def uses(self, leg: float) -> bool:
-        """Whether it passes over a crosswalk across that leg, on its way in or out."""
-        return leg in (self.from_leg, self.to_leg)
+    @property
+    def _enters_deg(self) -> float:
+        return self.from_leg.bearing_deg - _LANE_DEG * (1 + self.place)
+
+    @property
+    def _leaves_deg(self) -> float:
+        return self.to_leg.bearing_deg + _LANE_DEG
 
     def _has_on_its_left(self, bearing_deg: float) -> bool:
-        enters, leaves = self.from_leg - _EXIT_SIDE_DEG, self.to_leg + _EXIT_SIDE_DEG
-        return (bearing_deg - enters) % 360 < (leaves - enters) % 360
+        return (bearing_deg - self._enters_deg) % 360 < (self._leaves_deg - self._enters_deg) % 360
 
 
 def degrees_apart(one_deg: float, other_deg: float) -> float:
     return abs((one_deg - other_deg + 180) % 360 - 180)
-
-
-def nearest_leg(legs: Iterable[float], bearing_deg: float, within_deg: float) -> float | None:
-    near = (leg for leg in legs if degrees_apart(leg, bearing_deg) <= within_deg)
-    return min(near, key=lambda leg: degrees_apart(leg, bearing_deg), default=None)

@@ -3,7 +3,7 @@
 from itertools import permutations, product
 from typing import NamedTuple
 
-from spdl_edge.audit.layout import Movement, read_crosswalks, read_lanes, read_movements
+from spdl_edge.audit.layout import Layout, Movement
 from spdl_edge.site import Site
 
 
@@ -24,9 +24,9 @@ class Yield(NamedTuple):
 
 class Junction:
     def __init__(self, site: Site) -> None:
-        self.movements = read_movements(site)
-        self.crosswalks = read_crosswalks(site)
-        self.lanes = read_lanes(site)
+        layout = Layout(site)
+        self.movements, self.crosswalks = layout.movements, layout.crosswalks
+        self.lanes, self._rings = layout.lanes, layout.rings
         self.yields: dict[tuple[int, int], Yield] = {}  # by its phase and the oncoming one
         self._across: dict[int, dict[int, Movement]] = {}
         for movement in self.movements:
@@ -36,10 +36,22 @@ class Junction:
         for one, other in permutations(self.movements, 2):
             if _meet(one, other):
                 self._note_meeting(one, other)
+        for walk, across in self._across.items():
+            if not any(walk in movement.phases for movement in self.movements):
+                for phase in across:  # a phase for pedestrians alone conflicts with these
+                    self._conflicts |= {(walk, phase), (phase, walk)}
 
     def conflict(self, phase: int, other: int) -> bool:
         """Whether the two may never show green or yellow together."""
         return (phase, other) in self._conflicts
+
+    def takes_turns(self, phase: int, other: int) -> bool:
+        """Whether one may have had to end for the other: they conflict, or share a ring, or one
+        protects a movement over the other's crosswalk."""
+        if phase in self.protected_across(other) or other in self.protected_across(phase):
+            return True
+        same_ring = phase != other and any({phase, other} <= ring for ring in self._rings)
+        return same_ring or self.conflict(phase, other)
 
     def oncoming(self, phase: int) -> list[int]:
         """The phases that a turn on this one yields to."""
@@ -47,7 +59,7 @@ class Junction:
 
     def crosswalks_crossed(self, movement: Movement) -> list[int]:
         """By their phases."""
-        return [walk.phase for walk in self.crosswalks if movement.path.uses(walk.leg)]
+        return [walk.phase for walk in self.crosswalks if walk.is_crossed_by(movement)]
 
     def protected_across(self, crosswalk: int) -> dict[int, Movement]:
         """The phases that protect a movement over this phase's crosswalk."""
@@ -69,21 +81,32 @@ class Junction:
         others = (other for movement in self.named_by(phase) for other in movement.phases)
         return tuple(dict.fromkeys((phase, *others)))
 
+    def _has_through_lane(self, movement: Movement) -> bool:
+        """The stem of a T may have a `through_phase` though all of its traffic turns."""
+        turns = (turn for lane in self.lanes if lane.arm == movement.arm for turn in lane.turns)
+        return movement.turn == "through" and "through" in turns
+
     def _note_meeting(self, one: Movement, other: Movement) -> None:
         for phase, other_phase in product(one.phases, other.phases):
             if phase == other_phase:
                 continue
             if _gives_way(one, phase, other):
-                if one.path.crosses(other.path) and other_phase in other.protected:
+                oncoming = other.arm in one.oncoming and self._has_through_lane(other)
+                # A turn that is permitted in the oncoming phase too ends with that phase.
+                if oncoming and _cross(one, other) and other_phase not in one.phases:
                     self.yields[phase, other_phase] = Yield(one, phase, other_phase)
             elif not _gives_way(other, other_phase, one):
                 self._conflicts.add((phase, other_phase))
 
 
 def _meet(one: Movement, other: Movement) -> bool:
-    merge = one.path.merges_with(other.path) and not (one.added_lane or other.added_lane)
-    return merge or one.path.crosses(other.path)
+    merge = any(a.merges_with(b) for a, b in product(one.paths, other.paths))
+    return _cross(one, other) or (merge and not (one.added_lane or other.added_lane))
+
+
+def _cross(one: Movement, other: Movement) -> bool:
+    return any(a.crosses(b) for a, b in product(one.paths, other.paths))
 
 
 def _gives_way(movement: Movement, phase: int, to: Movement) -> bool:
-    return phase in movement.permitted and movement.yields_to == to.arm
+    return phase in movement.permitted and to.arm in movement.yields_to

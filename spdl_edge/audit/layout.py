@@ -1,30 +1,34 @@
 """The site file, read into movements, crosswalks and lanes.
 
-This is the audit's own reading. It uses the file's keys, and none of the controller's tables.
+This is the audit's own reading. It uses the file's keys, and none of the controller's tables. The
+far turn is the one that crosses oncoming traffic, and the kerb turn is the other.
 """
 
+import re
+from itertools import product
 from typing import NamedTuple
 
-from spdl_edge.audit.geometry import Path, nearest_leg
-from spdl_edge.site.schema import Arm, Site
+from spdl_edge.audit.geometry import Leg, Legs, Path, degrees_apart
+from spdl_edge.site.schema import MOVEMENTS, Arm, Site
 from spdl_edge.site.schema import Movement as Turn
 
+_SAME_LEG_WITHIN_DEG = 19.9
 _STRAIGHT_WITHIN_DEG = 50
 _SQUARE_WITHIN_DEG = 65
-_TURN_DEG: dict[Turn, int] = {"left": -90, "right": 90}
 _OVERLAP_GROUPS = 100  # an overlap's SPaT group is its arm's phase plus this
 
 
 class Movement(NamedTuple):
-    """One that has a signal. A free right turn has none."""
+    """One that has a signal. A free turn has none."""
 
     arm: str
     turn: Turn
-    path: Path
+    paths: tuple[Path, ...]
     protected: tuple[int, ...]  # the phases that give it the right of way
-    permitted: tuple[int, ...]  # those in which it yields to oncoming traffic and to pedestrians
-    group: int  # in SPaT
-    yields_to: str | None = None  # the oncoming arm
+    permitted: tuple[int, ...]  # those in which it yields to pedestrians and to `yields_to`
+    group: int | None  # in SPaT
+    oncoming: tuple[str, ...]  # the arms that face its own
+    yields_to: tuple[str, ...]
     overlap: tuple[int, ...] = ()  # phases that may give it an arrow, which only SPaT shows
     on_red: bool = False
     added_lane: bool = False  # it leaves in a lane of its own, and merges with nobody
@@ -39,7 +43,12 @@ class Movement(NamedTuple):
 
 class Crosswalk(NamedTuple):
     phase: int
-    leg: float
+    entries: frozenset[str]  # the arms whose lanes it lies across
+    exits: frozenset[Leg]  # the legs whose way out it lies across
+
+    def is_crossed_by(self, movement: Movement) -> bool:
+        leaves_over_it = any(path.to_leg in self.exits for path in movement.paths)
+        return leaves_over_it or movement.arm in self.entries
 
 
 class Lane(NamedTuple):
@@ -50,121 +59,156 @@ class Lane(NamedTuple):
     cav: bool = False
 
 
-def read_movements(site: Site) -> list[Movement]:
-    exits = _exits(site)
-    arm_on = {_leg_of(arm): name for name, arm in site.arms.items()}
-    movements = []
-    for name, arm in site.arms.items():
-        oncoming_leg = nearest_leg(arm_on, arm.heading_deg, _STRAIGHT_WITHIN_DEG)
-        oncoming = None if oncoming_leg is None else arm_on[oncoming_leg]
-        for turn in _turns(site, arm):
-            protected, permitted = _phases(arm, turn, site.arms[oncoming] if oncoming else None)
-            path = Path(_leg_of(arm), exits[name, turn])
-            group = _group(site, name, turn)
-            movement = Movement(name, turn, path, protected, permitted, group, oncoming)
-            if turn == "right":
-                movement = movement._replace(
-                    overlap=_given(arm.right_overlap_phase),
-                    on_red=arm.right_on_red,
-                    added_lane=arm.right_added_lane,
-                )
-            movements.append(movement)
-    return movements
+class Layout:
+    def __init__(self, site: Site) -> None:
+        self._site, self._legs = site, Legs()
+        self._far: Turn = "right" if site.keeps_left else "left"
+        self._kerb: Turn = "left" if site.keeps_left else "right"
+        self._entry = {
+            name: self._leg(arm, arm.heading_deg + 180, _SAME_LEG_WITHIN_DEG)
+            for name, arm in site.arms.items()
+        }
+        self._exits: dict[tuple[str, Turn], tuple[Leg, ...]] = {}
+        self._find_exits()
+        found = (self._movement(name, turn) for name, turn in product(site.arms, MOVEMENTS))
+        self.movements = [movement for movement in found if movement]
+        self.crosswalks = [self._crosswalk(n) for n, p in site.phases.items() if p.crossing_s]
+        self.lanes = [lane for name in site.arms for lane in self._lanes(name)]
+        # Those that the file lists. They decide no conflict, but their phases do take turns.
+        self.rings = [{int(n) for n in re.findall(r"\d+", ring)} for ring in site.rings]
+        self.rings.append(set(site.stages))
 
+    def _leg(
+        self, arm: Arm, bearing_deg: float, within_deg: float, other_than: tuple[Leg, ...] = ()
+    ) -> Leg:
+        wanted = Leg(arm.junction, -bearing_deg if self._site.keeps_left else bearing_deg)
+        return self._legs.toward(wanted, within_deg, other_than)
 
-def read_crosswalks(site: Site) -> list[Crosswalk]:
-    """A phase's crosswalk lies across the leg on the right of its arm."""
-    exits = _exits(site)
-    return [
-        Crosswalk(phase, exits[name, "right"])
-        for name, arm in site.arms.items()
-        for phase in arm.phases
-        if site.phases[phase].crossing_s
-    ]
+    def _find_exits(self) -> None:
+        """Those that the file gives come first, then the ways straight ahead, then the turns."""
+        arms, exits = self._site.arms, self._exits
+        for name, arm in arms.items():
+            for turn, table in arm.turns.items():
+                if legs := [self._leg(arm, deg, _SAME_LEG_WITHIN_DEG) for deg in table.exits_deg]:
+                    exits[name, turn] = tuple(legs)
+        for name, arm in arms.items():
+            if (arm.through_phase or "through" in arm.turns) and (name, "through") not in exits:
+                exits[name, "through"] = (self._leg(arm, arm.heading_deg, _STRAIGHT_WITHIN_DEG),)
+        square_deg: dict[Turn, int] = {"left": -90, "right": 90}
+        for (name, arm), turn in product(arms.items(), (self._far, self._kerb)):
+            if (name, turn) not in exits:
+                toward_deg, ahead = arm.heading_deg + square_deg[turn], exits.get((name, "through"))
+                exits[name, turn] = (self._leg(arm, toward_deg, _SQUARE_WITHIN_DEG, ahead or ()),)
 
+    def _movement(self, name: str, turn: Turn) -> Movement | None:
+        site, arm = self._site, self._site.arms[name]
+        table, oncoming = arm.turns.get(turn), self._oncoming(arm)
+        protected, permitted = self._phases(name, turn)
+        if not (protected or permitted) or (table and table.free):
+            return None
+        place = self._arms_on(self._entry[name]).index(name)
+        paths = tuple(Path(self._entry[name], leg, place) for leg in self._exits[name, turn])
+        # In a plain dual ring only the facing arm runs beside this one.
+        yields_to = tuple(site.arms) if site.spells_out_phasing else oncoming
+        movement = Movement(name, turn, paths, protected, permitted, None, oncoming, yields_to)
+        if turn == self._kerb:
+            movement = movement._replace(
+                overlap=_given(arm.right_overlap_phase or arm.left_overlap_phase),
+                on_red=arm.right_on_red or arm.left_on_red,
+                added_lane=arm.right_added_lane or arm.left_added_lane,
+            )
+        return movement._replace(group=self._group(movement))
 
-def read_lanes(site: Site) -> list[Lane]:
-    """As listed. An arm that lists none has its left phase's lanes, then its through phase's."""
-    lanes = []
-    for name, arm in site.arms.items():
-        for number, lane in enumerate(arm.lanes, 1):
-            lanes.append(Lane(name, number, lane.movements, lane.bay_m, lane.cav))
-        if not arm.lanes:
-            implied: list[Turn] = []
-            for phase in arm.phases:
-                turn: Turn = "through" if phase == arm.through_phase else "left"
-                implied += [turn] * site.phases[phase].lanes
-            lanes += (Lane(name, number, (turn,)) for number, turn in enumerate(implied, 1))
-    return lanes
+    def _phases(self, name: str, turn: Turn) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Those that protect a movement, and those that permit it. Under an arm's short keys, a
+        turn needs an arrow to be protected."""
+        arm = self._site.arms[name]
+        listed = not arm.lanes or any(turn in lane.movements for lane in arm.lanes)
+        if self._site.spells_out_phasing and not listed:
+            return (), ()
+        if (table := arm.turns.get(turn)) and table.phases:
+            return table.protected, table.permitted
+        if turn == "through":
+            return _given(arm.through_phase), ()
+        mode = arm.left if turn == "left" else arm.right
+        arrow = _given(arm.left_phase or arm.right_phase)
+        circular = _given(arm.through_phase) or arrow
+        if turn == self._kerb:
+            return (), circular if listed and mode not in ("free", "none") else ()
+        if mode == "none" or not (listed or (arrow and arrow != circular)):
+            return (), ()
+        if arrow and mode != "protected-permissive":
+            return arrow, ()
+        if not (arrow or arm.lanes or mode == "permissive" or self._has_far_road(name)):
+            return (), ()
+        if arm.flashing_yellow_arrow and (oncoming := self._oncoming(arm)):
+            circular = self._site.arms[oncoming[0]].phases_of("through")[:1] or circular
+        return arrow, circular
 
+    def _has_far_road(self, name: str) -> bool:
+        """Whether traffic comes from the side to which the far turn would lead."""
+        own = self._entry[name]
+        facing = self._oncoming(self._site.arms[name])
+        others = (leg for other, leg in self._entry.items() if other not in facing)
+        return any(0 < (leg.bearing_deg - own.bearing_deg) % 360 < 180 for leg in others)
 
-def _leg_of(arm: Arm) -> float:
-    return (arm.heading_deg + 180) % 360
+    def _oncoming(self, arm: Arm) -> tuple[str, ...]:
+        """The nearest to straight ahead first."""
+        off_deg = {
+            name: degrees_apart(other.heading_deg, arm.heading_deg + 180)
+            for name, other in self._site.arms.items()
+            if other.junction == arm.junction
+        }
+        facing = (name for name in off_deg if off_deg[name] <= _STRAIGHT_WITHIN_DEG)
+        return tuple(sorted(facing, key=off_deg.__getitem__))
 
+    def _group(self, movement: Movement) -> int | None:
+        """None where the file spells out its phasing and gives the movement no number."""
+        site = self._site
+        if site.spat and movement.turn in site.spat.turn_groups.get(movement.arm, {}):
+            return site.spat.turn_groups[movement.arm][movement.turn]
+        if site.spells_out_phasing:
+            return None
+        arm = site.arms[movement.arm]
+        if movement.overlap:
+            return _OVERLAP_GROUPS + arm.main_phase
+        return movement.protected[0] if movement.protected else arm.main_phase
 
-def _exits(site: Site) -> dict[tuple[str, Turn], float]:
-    """The leg that each way from each arm leads to. Where no arm comes from, the leg is one-way."""
-    legs = [_leg_of(arm) for arm in site.arms.values()]
-    exits: dict[tuple[str, Turn], float] = {}
+    def _crosswalk(self, phase: int) -> Crosswalk:
+        """Unless it is listed, it lies across the leg on the kerb side of the phase's arms. A
+        phase that has no arm is for pedestrians alone, and crosses every leg."""
+        arms, places = self._site.arms, self._site.phases[phase].crosswalks
+        whole_legs, entries, exits = set[Leg](), set[str](), set[Leg]()
+        if places is None:
+            served = [name for name, arm in arms.items() if phase in arm.main_phases]
+            served = served or [name for name, arm in arms.items() if phase in arm.phases]
+            whole_legs = {self._exits[name, self._kerb][0] for name in served} or {*self._legs.all}
+        for place in places or ():
+            name, _, part = place.rpartition(".")
+            if place in arms:
+                whole_legs.add(self._entry[place])
+            elif part == "entry":
+                entries.add(name)
+            else:
+                turn = next(turn for turn in MOVEMENTS if turn == part)
+                exits.update(self._exits.get((name, turn), ()))
+        entries.update(name for leg in whole_legs for name in self._arms_on(leg))
+        return Crosswalk(phase, frozenset(entries), frozenset(exits | whole_legs))
 
-    def leg_toward(bearing_deg: float, within_deg: float, other_than: float | None) -> float:
-        leg = nearest_leg((leg for leg in legs if leg != other_than), bearing_deg, within_deg)
-        if leg is None:
-            leg = bearing_deg % 360
-            legs.append(leg)
-        return leg
+    def _arms_on(self, leg: Leg) -> list[str]:
+        return [name for name, entry in self._entry.items() if entry == leg]
 
-    for name, arm in site.arms.items():
-        if arm.through_phase:
-            exits[name, "through"] = leg_toward(arm.heading_deg, _STRAIGHT_WITHIN_DEG, None)
-    for name, arm in site.arms.items():
-        ahead = exits.get((name, "through"))
-        for turn, turn_deg in _TURN_DEG.items():
-            exits[name, turn] = leg_toward(arm.heading_deg + turn_deg, _SQUARE_WITHIN_DEG, ahead)
-    return exits
-
-
-def _turns(site: Site, arm: Arm) -> list[Turn]:
-    listed = {turn for lane in arm.lanes for turn in lane.movements}
-    turns: list[Turn] = []
-    if arm.lanes:
-        has_left = "left" in listed and arm.left != "none"
-    elif arm.left or arm.left_phase:
-        has_left = arm.left != "none"
-    else:  # it is made wherever a road comes from the left
-        others = [_leg_of(other) for other in site.arms.values()]
-        ahead = nearest_leg(others, arm.heading_deg, _STRAIGHT_WITHIN_DEG)
-        has_left = any(0 < (arm.heading_deg - leg) % 360 < 179 for leg in others if leg != ahead)
-    if has_left or (arm.left_phase and arm.through_phase not in (None, arm.left_phase)):
-        turns.append("left")
-    if arm.through_phase:
-        turns.append("through")
-    if arm.right == "signalised" and ("right" in listed or not arm.lanes):
-        turns.append("right")
-    return turns
-
-
-def _phases(arm: Arm, turn: Turn, oncoming: Arm | None) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Those that protect a movement, and those that permit it. A turn needs an arrow to be
-    protected."""
-    if turn == "through":
-        return _given(arm.through_phase), ()
-    if turn == "right":
-        return (), (arm.main_phase,)
-    if arm.left_phase and arm.left != "protected-permissive":
-        return (arm.left_phase,), ()
-    if arm.flashing_yellow_arrow and oncoming and oncoming.through_phase:
-        return _given(arm.left_phase), (oncoming.through_phase,)
-    return _given(arm.left_phase), (arm.main_phase,)
-
-
-def _group(site: Site, name: str, turn: Turn) -> int:
-    arm = site.arms[name]
-    if site.spat and turn in site.spat.turn_groups.get(name, {}):
-        return site.spat.turn_groups[name][turn]
-    if turn == "right" and arm.right_overlap_phase:
-        return _OVERLAP_GROUPS + arm.main_phase
-    return arm.phase_for(turn) or arm.main_phase
+    def _lanes(self, name: str) -> list[Lane]:
+        """As listed. An arm that lists none has its far turn's lanes, then its through lanes."""
+        arm = self._site.arms[name]
+        if arm.lanes:
+            listed = enumerate(arm.lanes, 1)
+            return [Lane(name, n, lane.movements, lane.bay_m, lane.cav) for n, lane in listed]
+        implied: list[Turn] = []
+        for phase in arm.phases:
+            turn: Turn = "through" if phase == arm.through_phase else self._far
+            implied += [turn] * self._site.phases[phase].lanes
+        return [Lane(name, number, (turn,)) for number, turn in enumerate(implied, 1)]
 
 
 def _given(phase: int | None) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, product
 from typing import Literal
 
@@ -10,7 +11,7 @@ from spdl_edge.audit.coordination import WindowAudit
 from spdl_edge.audit.crosswalks import in_use
 from spdl_edge.audit.junction import Junction
 from spdl_edge.audit.plan import HOLDS, PlanAudit, longest_barrier_green_s, max_green_s
-from spdl_edge.audit.violations import LATE_S, ROUNDING_S, Kind, Place, Report
+from spdl_edge.audit.violations import LATE_S, ROUNDING_S, STALL_S, Kind, Place, Report
 from spdl_edge.control.commands import Signal
 from spdl_edge.site import Site
 
@@ -45,7 +46,6 @@ class SignalAudit:
         self._site = site
         self._plan = plan
         self._report = report
-        self._longest_red_s = longest_red_s(site)
         self._junction = junction
         self.rolling = site.rolling
         self.calls = CallAudit(site, junction)
@@ -54,10 +54,16 @@ class SignalAudit:
         self._last: Signal | None = None
         self._walks_t: dict[int, float] = {}  # when each crosswalk's pedestrians will be across
         self._flashes_t: dict[int, float] = {}  # when each walk may turn to its clearance
+        self._leads_t: dict[int, float] = {}  # until when each walk may show before its green
         self._clear_t: dict[int, float] = {}  # of phases that were lit when we lost sight
         # A fault that lasts is reported when it begins, not once a second.
         self._faults: dict[tuple[Kind, int, int], str] = {}
         self._earlier_faults: set[tuple[Kind, int, int]] = set()
+
+    @cached_property
+    def _longest_red_s(self) -> float:
+        """Under barrier timing, which not every site can run."""
+        return longest_red_s(self._site)
 
     def forget(self) -> None:
         self._heads.clear()
@@ -148,8 +154,12 @@ class SignalAudit:
         for phase, limits in self._site.phases.items():
             if phase in signal.walk and phase not in last.walk:
                 self._walks_t[phase] = signal.t + limits.crossing_s - LATE_S
+                self._leads_t[phase] = signal.t + limits.leading_walk_s + LATE_S
+            if last is signal or signal.behind or signal.t - last.t > STALL_S:
+                self._leads_t[phase] = signal.t + limits.leading_walk_s + LATE_S
             crossing = phase in signal.walk or phase in signal.ped_clear
-            if (crossing and phase not in signal.green) or (
+            leads = limits.leading_walk_s > 0 and signal.t <= self._leads_t[phase]
+            if (crossing and phase not in signal.green and not leads) or (
                 not crossing and signal.t < self._walks_t.get(phase, signal.t)
             ):
                 cause = f"phase {phase} gives pedestrians under {limits.crossing_s:g} s of green"

@@ -5,9 +5,10 @@ from itertools import combinations
 import pytest
 from msgspec.structs import replace
 
-from spdl_edge.audit.geometry import Path
+from spdl_edge.audit.geometry import Leg, Path
 from spdl_edge.audit.junction import Junction
-from tests.control.layouts import ROLLING, arm, rolling_site
+from spdl_edge.site.mirror import mirrored_arm
+from tests.control.layouts import ROLLING, arm, example, rolling_site
 from tests.support import site_named
 
 NEMA_PAIRS = {(1, 5), (1, 6), (2, 5), (2, 6), (3, 7), (3, 8), (4, 7), (4, 8)}
@@ -41,7 +42,7 @@ def test_the_numbers_of_the_phases_do_not_matter():
 
 
 def test_paths_across_five_legs():
-    a, b, c, d, e = range(0, 360, 72)
+    a, b, c, d, e = (Leg("", bearing) for bearing in range(0, 360, 72))
     assert Path(a, c).crosses(Path(b, d)) and Path(b, d).crosses(Path(a, c))
     assert not Path(a, c).crosses(Path(c, a))  # the two directions of one street
     assert not Path(a, b).crosses(Path(c, e))
@@ -70,3 +71,31 @@ def test_a_crosswalk_may_lie_across_a_one_way_exit():
     }
     site = rolling_site(arms, "3 = { walk_s = 7, ped_clear_s = 15 }")
     assert set(Junction(site).protected_across(3)) == {2, 7}
+
+
+def test_left_hand_traffic_is_right_hand_traffic_in_a_mirror():
+    site = ROLLING["protected-permissive"]
+    arms = {name: mirrored_arm(each) for name, each in site.arms.items()}
+    twin = replace(site, driving_side="left", arms=arms)
+    assert compatible(twin) == NEMA_PAIRS
+    assert set(Junction(twin).yields) == {(2, 6), (6, 2), (4, 8), (8, 4)}
+    assert set(Junction(twin).protected_across(2)) == {1, 3, 4, 8}
+
+
+def test_paths_meet_only_within_one_junction():
+    junction = Junction(example("diamond"))
+    assert junction.conflict(2, 4) and junction.conflict(6, 8)
+    assert not junction.conflict(2, 8) and not junction.conflict(4, 6)
+
+
+@pytest.mark.parametrize("name", ["all-pedestrian", "mid-block"])
+def test_a_phase_for_pedestrians_alone_conflicts_with_all_traffic(name):
+    site = example(name)
+    (walk,) = (phase for phase in site.phases if not site.arms_of(phase))
+    assert not [pair for pair in compatible(site) if walk in pair]
+
+
+def test_a_turn_crosses_the_bicycle_lane_on_its_kerb_side():
+    south, north, east = (Leg("", bearing) for bearing in (180, 0, 90))
+    assert Path(south, east, place=0).crosses(Path(south, north, place=1))
+    assert not Path(south, east, place=1).crosses(Path(south, north, place=0))

@@ -239,3 +239,10 @@ def test_the_messages_say_which_timing_ran():
     site = replace(SITE, optimizer=replace(SITE.optimizer, timing="barrier"))
     assert kinds([shows(0, 400, MAIN)], site) == set()
     assert "max_green" in kinds([[Signal(t, MAIN, ()) for t in range(400)]], site)
+
+
+@pytest.mark.parametrize(("green_t", "found"), [(4, set()), (6, {"pedestrian"})])
+def test_a_walk_may_lead_its_green_by_its_leading_interval(green_t, found):
+    site = replace(SITE, phases=SITE.phases | {2: replace(SITE.phases[2], leading_walk_s=3)})
+    parts = [shows(0, 1), shows(1, green_t, walk=(2,)), shows(green_t, 8, MAIN, walk=(2,))]
+    assert kinds(parts, site) == found

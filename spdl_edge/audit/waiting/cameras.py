@@ -45,6 +45,7 @@ class CameraWatch:
         self._queues = {
             phase: _View(Call(junction.serving_queue(phase), sensor="in/queue"), holds_s=0.0)
             for phase in site.phases
+            if any(phase in movement.phases for movement in junction.movements)
         }
         self._zones = {
             topic: _View(

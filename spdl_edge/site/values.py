@@ -8,6 +8,8 @@ from msgspec import Meta, Struct
 Name = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9][A-Za-z0-9_.-]{0,63}\Z")]
 HIGHEST_PHASE = 32
 PhaseNumber = Annotated[int, Meta(ge=1, le=HIGHEST_PHASE)]
+Phases = Annotated[tuple[PhaseNumber, ...], Meta(max_length=HIGHEST_PHASE)]
+Flow = Annotated[float, Meta(ge=0, le=20_000)]
 Channel = Annotated[int, Meta(ge=1, le=255)]
 Length = Annotated[float, Meta(gt=0, le=5000)]
 

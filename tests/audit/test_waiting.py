@@ -76,6 +76,8 @@ def test_a_loop_at_the_line_takes_over_from_an_advance_detector():
     site = with_detectors(STREET, (*THROUGH, ADVANCE), (*THROUGH, LONG_LOOP), (*RIGHT, LONG_LOOP))
     assert starved(site, on(10, 10.4))
     assert not starved(site, [*on(10, 10.4), *on(20, 25, channel=2)])
+    assert starved(site, on(10))
+    assert not starved(site, on(10), side_green=range(20, 30))  # it is stuck on
 
 
 def test_a_vehicle_may_be_in_a_bay_that_has_no_detector_unless_a_camera_sees_it_empty():

@@ -66,7 +66,8 @@ class _Channel:
         self.handed_over = len(self.due_t)
 
     def holds_a_vehicle(self, t: float) -> bool:
-        if self.on_t is None or self.detector.mode == "pulse":
+        """If it stays on and a detector nearer the line stays off, the nearer one is believed."""
+        if self.on_t is None or self.detector.mode == "pulse" or self.followed_by:
             return False
         return t >= self.on_t + self.detector.delay_s + self.travel_s
 

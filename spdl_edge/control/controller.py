@@ -68,7 +68,7 @@ class Controller:
     def tick(self, now: float) -> list[Command]:
         timing, reason = self._timing, self._saved.reason
         begun = {phase: g for phase, g in timing.rings.latest.items() if g.green_t <= now}
-        notices = self._sensors.advance(now, begun)
+        notices = self._sensors.advance(now, begun, timing.rings.overlaps.showing(now))
         commands: list[Command] = [
             Withdrawal(t=ms(now), vehicle=v, reason=reason) for v in self._orphans
         ]
@@ -136,7 +136,7 @@ class Controller:
         return self.tick(now)
 
     def miss_detections(self) -> None:
-        """Detector messages may have been lost, so every phase is called."""
+        """Detector messages may have been lost, so a phase is called for every lane."""
         self._sensors.miss_detections()
 
     def restate(self, now: float) -> list[Command]:

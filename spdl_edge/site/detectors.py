@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from spdl_edge.site.lane_calls import lane_calls
 from spdl_edge.site.lanes import STOP_BAR_WITHIN_M, SiteLane, covered, site_lanes
 from spdl_edge.site.schema import Detector, Site
 
@@ -63,10 +64,11 @@ def takes_delay(detector: Detector) -> bool:
 
 
 def may_leave_unserved(lane: SiteLane) -> bool:
-    """Whether a vehicle may leave without the green that it calls: on red, on an overlap, or
-    through a gap in oncoming traffic before its arrow."""
+    """Whether a vehicle may leave without a green that answers its call: on red, through a gap in
+    oncoming traffic before its arrow, or on an overlap that the rest of its lane does not share."""
+    answering = set(lane.own_phases).union(*(call.served_in for call in lane_calls(lane)))
     return any(
-        turn.on_red or not turn.phases or not set(turn.phases).issubset(lane.own_phases)
+        turn.on_red or not turn.phases or not answering.issuperset(turn.phases)
         for turn in lane.turns
     )
 

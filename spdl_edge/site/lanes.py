@@ -97,7 +97,14 @@ def site_lanes(site: Site) -> list[SiteLane]:
 def covered(detector: Detector, lanes: list[SiteLane]) -> list[SiteLane]:
     if detector.phase is None:
         return [n for n in lanes if (n.arm, n.number) == (detector.arm, detector.lane)]
-    return [lane for lane in lanes if detector.phase in lane.own_phases and not lane.cav]
+    return lanes_of_phase(detector.phase, lanes)
+
+
+def lanes_of_phase(phase: int, lanes: list[SiteLane]) -> list[SiteLane]:
+    """Those that a sensor is on if it is given only a phase: the lanes that the phase is named
+    for or, if it only continues overlaps, all that it serves."""
+    served = [lane for lane in lanes if phase in lane.phases and not lane.cav]
+    return [lane for lane in served if phase in lane.own_phases] or served
 
 
 def usual_detectors(site: Site) -> tuple[Detector, ...]:

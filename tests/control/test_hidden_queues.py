@@ -1,8 +1,11 @@
 """What is supposed of the vehicles that a lane's only detector cannot count."""
 
+import math
+
 import pytest
 from msgspec.structs import replace
 
+from spdl_edge.control.commands import PhaseTimes
 from spdl_edge.control.events import DetectorChange
 from spdl_edge.control.traffic.approaches import Approaches
 from tests.control.layouts import eight_phases
@@ -26,10 +29,11 @@ class Loop:
         return self
 
     def run(self, seconds, *green):
-        opened = dict.fromkeys(green, self.now)
+        greens = {phase: PhaseTimes(phase, self.now, math.inf, math.inf) for phase in green}
         for _ in range(seconds):
             self.now += 1
-            self.approaches.advance(self.now, opened)
+            self.approaches.heads.see(self.now, greens, {})
+            self.approaches.advance(self.now)
         return self
 
     @property

@@ -3,20 +3,22 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
-from spdl_edge.control.commands import Doubted, PhaseTimes, Rejected, Trusted
+from spdl_edge.control.commands import Doubted, Rejected, Trusted
 from spdl_edge.control.events import DetectorChange
 from spdl_edge.control.status import DetectorStatus, LaneStatus
 from spdl_edge.control.traffic import service
 from spdl_edge.control.traffic.detectors import Channel
+from spdl_edge.control.traffic.heads import Greens, Heads
 from spdl_edge.control.traffic.inner_links import InnerLinks
 from spdl_edge.control.traffic.memory import CallMemory
 from spdl_edge.control.traffic.placing import Placing
-from spdl_edge.control.traffic.queue import SPACING_M, Entry, LaneQueue, evened
+from spdl_edge.control.traffic.queue import Entry, LaneQueue, evened
 from spdl_edge.control.traffic.rates import Flow
-from spdl_edge.model.rolling.cost import START_UP_S
+from spdl_edge.model.rolling.cost import INTO_YELLOW_S, START_UP_S
 from spdl_edge.model.rolling.problem import Queue
 from spdl_edge.site import Site
-from spdl_edge.site.lanes import covered, site_lanes
+from spdl_edge.site.lane_calls import LaneCall
+from spdl_edge.site.lanes import covered, lanes_of_phase, site_lanes
 from spdl_edge.site.movements import Turn
 
 _DETAILS = {
@@ -43,18 +45,18 @@ class Approaches:
         self._count, self._flow = 0, Flow(0.0, memory_s)
         self._overdue = 0.0
         self._promised_early = any(lane.cav for lane in lanes)
-        self.memory = CallMemory(site, self.queues, now)
-        self.placing = Placing(self.queues, self.memory)
-        self._calls = {queue: service.called_phases(queue.lane) for queue in self.queues}
+        self.heads = Heads(site)
+        self._links = InnerLinks(site, self.queues)
+        self.memory = CallMemory(site, self.queues, self.heads, now)
+        self.placing = Placing(self.queues, self.memory, self._links)
+        self._served: set[tuple[LaneQueue, int]] = set()  # lanes that go, by the phase they call
         self._service: dict[LaneQueue, dict[int, float]] = {}
         self._evened = dict.fromkeys(self.queues, 1.0)
         self._yields = {queue: service.yields(queue.lane) for queue in self.queues}
         self._opposed_by = {queue: self._opposing(queue.lane.turns) for queue in self.queues}
         self._stays_green = {queue: service.stays_green(site, queue.lane) for queue in self.queues}
-        self._links = InnerLinks(site, lanes)
         self._service_t = -math.inf
         self._of_phase = {phase: self._lanes_of(phase) for phase in site.phases}
-        self.totals = dict.fromkeys(site.phases, 0.0)  # vehicles counted, by phase
 
     def hear(self, change: DetectorChange, now: float) -> Rejected | None:
         if (channel := self.channels.get(change.channel)) is None:
@@ -62,7 +64,7 @@ class Approaches:
         came = channel.hear(change, self._count, now)
         if isinstance(came, Rejected):
             if came.reason == "out_of_order":  # it may have been a vehicle that no other shows
-                self.memory.call(self._phases_called_by(change.channel))
+                self.memory.call(self._covers[change.channel])
             return came
         if channel.ended:
             self.memory.hear(channel.ended)
@@ -75,6 +77,8 @@ class Approaches:
         if channel.at_stop_bar:
             for queue in (q for q in lanes if not q.sight_m and channel is q.stop_bars[0]):
                 self._note(queue, came / len(lanes))
+            for queue in (q for q in lanes if channel.ended and channel is q.stop_bars[0]):
+                queue.leave_stop_bar(1 / len(lanes))
         elif came and (lanes := [queue for queue in lanes if channel in queue.advance]):
             self._arrive(channel, min(lanes, key=lambda queue: len(queue.entries)), channel.since_t)
         return None
@@ -83,7 +87,7 @@ class Approaches:
         """A phase's queue and flow are shared among its lanes as they seem to be already."""
         lanes = self._of_phase[phase]
         if queue is not None:
-            self.memory.hear_camera(phase, [lane.lane for lane in lanes], queue, now)
+            self.memory.hear_camera(phase, lanes, queue, now)
         waiting = [lane.waiting(now + 3) for lane in lanes]
         for lane, seen in zip(lanes, waiting, strict=True):
             if queue is not None:
@@ -97,9 +101,8 @@ class Approaches:
         """A vehicle that is not followed here has stopped this far back."""
         lanes = self._of_phase[phase]
         if lanes and not any(lane.sight_m or lane.open_t for lane in lanes):
-            max(lanes, key=lambda lane: lane.waiting(now)).at_least(
-                1 + min(distance_m, 60) / SPACING_M, now
-            )
+            longest = max(lanes, key=lambda lane: lane.waiting(now))
+            longest.at_least(1 + min(distance_m, 60) / longest.spacing_m, now)
 
     def status(self, now: float) -> tuple[tuple[LaneStatus, ...], tuple[DetectorStatus, ...]]:
         lanes = (
@@ -116,16 +119,17 @@ class Approaches:
         channels = sorted(self.channels.items())
         return tuple(lanes), tuple(DetectorStatus(n, c.on, c.fault) for n, c in channels)
 
-    def see_lamps(self, now: float, greens: Mapping[int, PhaseTimes]) -> None:
-        """Time the delays and the locked calls. `greens` has each phase's latest."""
-        green = {phase for phase, times in greens.items() if now < times.yellow_t}
+    def see_lamps(self, now: float, greens: Greens, staying: Mapping[str, int]) -> None:
+        """Time the delays and the locked calls. The arguments are those of `Heads.see`."""
+        self.heads.see(now, greens, staying)
         for number, channel in self.channels.items():
             if channel.detector.delay_s or channel.detector.extend_s:
-                channel.time_delay(now, not green.isdisjoint(self._phases_called_by(number)))
-        self.memory.advance(now, greens)
+                calls = (call for queue in self._covers[number] for call in queue.lane_calls)
+                channel.time_delay(now, any(self.heads.is_served(call, now) for call in calls))
+        self.memory.advance(now)
 
-    def advance(self, now: float, opened: Mapping[int, float]) -> list[Doubted | Trusted]:
-        """`opened`: since when each phase that has let traffic go until `now` has been green."""
+    def advance(self, now: float) -> list[Doubted | Trusted]:
+        """Move the queues on to `now`, under the lamps that were last seen."""
         span_s, self._t = now - self._t, now
         if now >= self._service_t:
             self._service_t = now + _SERVICE_EVERY_S
@@ -133,22 +137,12 @@ class Approaches:
                 q: service.service_vps(q.lane, self._opposing_vps) for q in self.queues
             }
             self._evened = evened(self.queues)
-        for queue in self.queues:
-            rates, was_t = self._service[queue], queue.open_t
-            own = [p for p in self._calls[queue] if p in opened]
-            queue.open_t = opened[own[0]] if own else None
-            own = [p for p in own if p not in self._yields[queue]]
-            vps = max((rate for p, rate in rates.items() if p in opened or not p), default=0.0)
-            lost_s = self._site.phases[self._calls[queue][0]].lost_time_s or START_UP_S
-            yielding = not own and any(phase in opened for phase in self._yields[queue])
-            self._note(queue, queue.run(now, span_s, vps, lost_s, yielding=yielding))
-            if queue.counting:
-                queue.flow.advance(span_s)
-            queue.connected.advance(span_s)
-            for channel in (*queue.stop_bars, *queue.advance):
-                if self._covers[channel.detector.channel][0] is queue and (own or was_t):
-                    idle = own and queue.should_clear(channel)
-                    channel.flowed(span_s if idle else 0.0, ended=queue.open_t is None)
+        was_open = {queue for queue in self.queues if queue.open_t is not None}
+        self._served.clear()
+        unhindered = {queue for queue in self.queues if self._discharge(queue, span_s, now)}
+        self._links.advance(now)
+        for number, channel in self.channels.items():
+            self._time_green(channel, self._covers[number], unhindered, was_open, span_s)
         self._flow.advance(span_s)
         self._overdue += self._flow.vps * span_s
         notices = list(self._diagnose(now))
@@ -157,20 +151,33 @@ class Approaches:
         return notices
 
     def calls(self, now: float) -> set[int]:
-        calling = (
-            q for q in self.queues if (q.open_t is None or len(self._calls[q]) > 1) and q.calls(now)
-        )
-        return {phase for queue in calling for phase in self._calls[queue]} | self.memory.calls(now)
+        called = self.memory.calls(now)
+        for queue in self.queues:
+            unserved = [c.phase for c in queue.lane_calls if (queue, c.phase) not in self._served]
+            if unserved and queue.calls(now):
+                called.update(unserved)
+        return called
 
     def coming(self) -> set[int]:
         """The phases for which a vehicle is waiting or is known to be on its way."""
-        known = (q for q in self.queues if any(entry.count >= 0.45 for entry in q.entries))
-        phases = {phase for queue in known for phase in self._calls[queue]}
-        return phases | self.memory.in_view(self._t)
+        calls = self.memory.in_view(self._t)
+        for queue in self.queues:
+            if any(e.count >= 0.45 for e in queue.entries) or self._links.has_traffic(queue):
+                calls += queue.lane_calls
+        return set(map(self._phase_awaited, calls))
 
     def extends(self, phase: int, now: float) -> bool:
+        """A lane extends whichever phase serves it. A link does so until it is empty."""
         passage_s = self._site.phases[phase].passage_s
-        return any(phase in self._calls[q] and q.extends(now, passage_s) for q in self.queues)
+        return any(
+            queue.extends(now, passage_s) or self._links.has_traffic(queue)
+            for queue in self.queues
+            if any(phase in call.served_in for call in queue.lane_calls)
+        )
+
+    def total(self, phase: int) -> float:
+        """The vehicles that have been counted for a phase. Each belongs to only one phase."""
+        return sum(queue.total for queue in self.queues if queue.counted_with == phase)
 
     def waiting(self, phase: int, now: float) -> float | None:
         """A phase's queue, or None if no detector that works sees it."""
@@ -203,16 +210,69 @@ class Approaches:
                 opposed_by=self._opposed_by[queue],
                 stays_green=self._stays_green[queue],
             )
-            yield self._links.linked(queue.lane, own)
+            yield self._links.linked(queue, own, origin_t)
 
-    def _phases_called_by(self, channel: int) -> set[int]:
-        return {phase for queue in self._covers[channel] for phase in self._calls[queue]}
+    def _discharge(self, queue: LaneQueue, span_s: float, now: float) -> bool:
+        """Run one lane's queue. True if it had green, and nothing to keep it from moving."""
+        lamps_t = now - span_s / 2 - INTO_YELLOW_S
+        queue.open_t = None
+        serving: set[int] = set()
+        for call in queue.lane_calls:
+            since_t = self.heads.served_since_t(call, lamps_t)
+            if since_t is not None:
+                self._served.add((queue, call.phase))
+                serving.update(*map(call.answered_by, call.turns))
+                if queue.open_t is None:
+                    queue.open_t = since_t
+
+        going_in = self._going_in(queue, lamps_t)
+        rates = self._service[queue]
+        vps = max(rates.get(phase, 0.0) for phase in (*going_in, service.ON_RED))
+        unopposed = bool(going_in & serving - self._yields[queue].keys())
+        yielding = not unopposed and not going_in.isdisjoint(self._yields[queue])
+        if queue.stands(now) and self._links.holds_up(queue):
+            vps, unopposed = 0.0, False
+        lost_s = self._site.phases[queue.lane_calls[0].phase].lost_time_s or START_UP_S
+        self._note(queue, queue.run(now, span_s, vps, lost_s, yielding=yielding))
+        if queue.counting:
+            queue.flow.advance(span_s)
+        queue.connected.advance(span_s)
+        return unopposed
+
+    def _going_in(self, queue: LaneQueue, t: float) -> set[int]:
+        """The phases whose green a lane has. One that has ended counts while all the movements
+        that it served are still green."""
+        greens = [(turn, self.heads.green(turn, t)) for turn in queue.lane.turns]
+        stopped = {phase for turn, green in greens if not green for phase in turn.phases}
+        return {phase for _, green in greens for phase in green} - stopped
+
+    def _time_green(
+        self,
+        channel: Channel,
+        lanes: list[LaneQueue],
+        unhindered: set[LaneQueue],
+        was_open: set[LaneQueue],
+        span_s: float,
+    ) -> None:
+        """A detector that stays on while all its lanes are free to move may be stuck."""
+        if not lanes or channel not in (*lanes[0].stop_bars, *lanes[0].advance):
+            return
+        first, all_open = lanes[0], all(queue.open_t is not None for queue in lanes)
+        idle = all_open and first in unhindered and first.should_clear(channel)
+        channel.flowed(span_s if idle else 0.0, ended=first in was_open and first.open_t is None)
+
+    def _phase_awaited(self, call: LaneCall) -> int:
+        """The green that serves a call now, or else the phase that it calls."""
+        greens = self.heads.greens
+        showing = (p for p in call.served_in if p in greens and self._t < greens[p].yellow_t)
+        return next(showing, call.phase)
 
     def _lanes_of(self, phase: int) -> list[LaneQueue]:
-        """The lanes that a phase's count is of. A shared one counts with its through phase."""
-        lanes = [q for q in self.queues if phase in q.lane.own_phases and not q.lane.cav]
-        through = self._site.arms[lanes[0].lane.arm].phase_for("through") if lanes else None
-        return [q for q in lanes if phase == through or through not in self._calls[q]] or lanes
+        """The lanes that a phase's count is of. A shared one counts with its through phase, unless
+        this phase has no other lane."""
+        lanes = lanes_of_phase(phase, [queue.lane for queue in self.queues])
+        queues = [queue for queue in self.queues if queue.lane in lanes]
+        return [queue for queue in queues if queue.counted_with == phase] or queues
 
     def _wire_up(self, now: float) -> None:
         lanes = [queue.lane for queue in self.queues]
@@ -251,6 +311,7 @@ class Approaches:
         if connected := self.placing.counted_in(lanes, due_t):
             self._note(connected, 1.0)
             return
+        self._links.hear_counted(queue, t)
         flows = [sum(lane.lane.flows_vph) + 1 for lane in lanes]
         for lane, vph in zip(lanes, flows, strict=True):
             lane.add(Entry(due_t, due_t, vph / sum(flows), counted=True))
@@ -259,7 +320,7 @@ class Approaches:
     def _note(self, queue: LaneQueue, count: float) -> None:
         if not queue.lane.cav:
             queue.flow.count(count)
-            self.totals[self._calls[queue][-1]] += count
+            queue.total += count
 
     def _opposing(self, turns: Iterable[Turn]) -> tuple[int, ...]:
         """The places in `queues` of the lanes that these turns yield to."""
@@ -274,10 +335,10 @@ class Approaches:
         for number, channel in self.channels.items():
             fault = channel.diagnose(now, self._count, self._overdue)
             if fault != channel.fault and (lanes := self._covers[number]):
-                phase, sensor = self._calls[lanes[0]][-1], f"detector {number}"
+                phase, sensor = lanes[0].counted_with, f"detector {number}"
                 channel.fault = fault
                 if fault is None:  # its recall ends, and it may have missed somebody
-                    self.memory.call(self._phases_called_by(number))
+                    self.memory.call(lanes)
                 yield (
                     Doubted(now, phase, sensor, _DETAILS[fault])
                     if fault

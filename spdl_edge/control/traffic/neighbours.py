@@ -32,7 +32,7 @@ class _Arrivals:
 
     def __init__(self, site: Site, table: Neighbour, approaches: Approaches, now: float) -> None:
         assert table.arm and table.distance_m
-        self.table, self._approaches, self._arm = table, approaches, site.arms[table.arm]
+        self.table, self._arm = table, site.arms[table.arm]
         self.lanes = [q for q in approaches.queues if q.lane.arm == table.arm and not q.lane.cav]
         self._road = [q for q in self.lanes if not q.lane.bay_m]
         self._speed_mps = site.speed_mps(table.arm)
@@ -50,7 +50,7 @@ class _Arrivals:
         self._unseen = 0.0  # vehicles that stand beyond our sight
 
     def advance(self, now: float, heard: bool) -> None:
-        total = sum(self._approaches.totals[phase] for phase in self._arm.phases)
+        total = sum(queue.total for queue in self.lanes)
         counted, self._total = total - self._total, total
         queued_m = max((q.waiting(now) for q in self._road), default=0.0) * SPACING_M
         covered = 0 < _REACHES * self._sight_m < queued_m

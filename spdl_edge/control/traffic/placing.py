@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from spdl_edge.control.traffic.inner_links import InnerLinks
 from spdl_edge.control.traffic.memory import CallMemory
-from spdl_edge.control.traffic.queue import SPACING_M, Entry, LaneQueue
+from spdl_edge.control.traffic.queue import Entry, LaneQueue
 from spdl_edge.site.schema import Movement
 
 _SAME_VEHICLE_S = 0.8
@@ -24,8 +25,8 @@ class Seen(NamedTuple):
 
 
 class Placing:
-    def __init__(self, queues: Sequence[LaneQueue], memory: CallMemory) -> None:
-        self._queues, self._memory = queues, memory
+    def __init__(self, queues: Sequence[LaneQueue], memory: CallMemory, links: InnerLinks) -> None:
+        self._queues, self._memory, self._links = queues, memory, links
         self._placed: dict[str, tuple[LaneQueue, Entry, Seen]] = {}
 
     def place(self, vehicles: Iterable[Seen], now: float) -> None:
@@ -58,7 +59,9 @@ class Placing:
             kept = [e for e in queue.entries[:at] if e.vehicle or not crossed]
             queue.entries[: at + 1] = kept
             if seen.standing or not crossed:
-                self._memory.lose_vehicle(queue.lane)
+                self._memory.lose_vehicle(queue)
+            else:
+                queue.leave_connected()
 
     def _lanes_for(self, seen: Seen) -> list[LaneQueue]:
         """The lanes in which a vehicle may reach the line."""
@@ -101,11 +104,14 @@ class Placing:
             if twin := min(counted, key=lambda entry: abs(entry.order_t - order_t), default=None):
                 queue.entries.remove(twin)
                 return Entry(twin.order_t, seen.due_t, 1.0, seen.id, counted=True)
+        self._links.hear_connected(queue, now)
         return Entry(order_t, seen.due_t, 1.0, seen.id)
 
     def _stands_behind(self, queue: LaneQueue, entry: Entry, distance_m: float, now: float) -> None:
         """Where a vehicle halts shows how many are ahead of it, unless it is out of all reason."""
         at = queue.entries.index(entry)
-        missing = round(distance_m / SPACING_M - 0.3) - sum(e.count for e in queue.entries[:at])
-        if missing > 0.5 and (at or distance_m < 3 * SPACING_M or not queue.sight_m):
+        missing = round(distance_m / queue.spacing_m - 0.3) - sum(
+            e.count for e in queue.entries[:at]
+        )
+        if missing > 0.5 and (at or distance_m < 3 * queue.spacing_m or not queue.sight_m):
             queue.entries.insert(at, Entry(entry.order_t, min(entry.due_t, now), missing))

@@ -12,9 +12,11 @@ from dataclasses import dataclass
 from spdl_edge.control.traffic.detectors import Channel
 from spdl_edge.control.traffic.rates import Flow
 from spdl_edge.control.traffic.service import shares
+from spdl_edge.site.lane_calls import counted_with, lane_calls
 from spdl_edge.site.lanes import SiteLane
 
 SPACING_M = 7.5
+_SPACING_OF_USERS_M = {"all": SPACING_M, "bus": 14.5, "bicycle": 2.5}
 _BRAKING_S = 6.0  # how much later than at full speed a vehicle that stops reaches the line
 # A headway this long ends the queue. A longer detector is empty for less of it.
 _HEADWAY_S, _LEAST_GAP_S = 2.9, 1.0
@@ -42,11 +44,17 @@ class Entry:
     vehicle: str | None = None  # a connected one, which leaves only by its own report
     counted: bool = False  # by an advance detector
     doubted: bool = False
+    released: bool = False  # into a link by our own upstream green, and seen by nothing since
 
 
 class LaneQueue:
     def __init__(self, lane: SiteLane, speed_mps: float, memory_s: float) -> None:
         self.lane, self.speed_mps = lane, speed_mps
+        self.spacing_m = _SPACING_OF_USERS_M[lane.users]
+        self.lane_calls, self.counted_with = lane_calls(lane), counted_with(lane)
+        self.from_elsewhere = 1.0  # the share of its flow that our own greens do not release
+        self.total = 0.0  # vehicles counted
+        self._departed = 0.0  # over the stop line, since `take_departures`
         self.stop_bars: list[Channel] = []
         self.advance: list[Channel] = []  # those that count its vehicles, on it or before its bay
         self.fed = False  # those are before its bay
@@ -143,6 +151,30 @@ class LaneQueue:
         """One of those that were supposed behind it has now been counted."""
         self.behind = max(0.0, self.behind - 1)
 
+    def covers_advance_detector(self, now: float) -> bool:
+        """Whether its queue has reached its advance detector, or did so a moment ago."""
+        return any(channel.on or now - channel.since_t < _HEADWAY_S for channel in self.advance)
+
+    def stands(self, now: float) -> bool:
+        """Whether its stop bar has been occupied for longer than a moving vehicle takes."""
+        return bool(self._occupied) and now - self._changed_t > _STANDING_S
+
+    def leave_stop_bar(self, count: float) -> None:
+        if self._occupied is not None:
+            self._departed += count
+
+    def leave_connected(self) -> None:
+        if self._occupied is None:  # or else the stop bar has counted it
+            self._departed += 1
+
+    def take_departures(self) -> float:
+        """How many have crossed the line since this was last asked. A vehicle that passes a short
+        detector on red still stands at the line, unless it may turn on red."""
+        if self.open_t is None and self.locked:
+            return 0.0
+        departed, self._departed = self._departed, 0.0
+        return departed
+
     def hear_camera(self, queue: float, holds_t: float, now: float) -> None:
         """A camera counts those that stand in its view, which on green is not the whole queue."""
         self._camera = holds_t, queue
@@ -172,21 +204,25 @@ class LaneQueue:
         occupied, sight_m = self._occupied, self.sight_m
         watched = self.in_camera_view(now) and self.open_t is None
         if not (sight_m or self.lane.cav) and (occupied or (occupied is None and not watched)):
-            self._suppose(now, self.unseen_vps * span_s)
+            self._suppose(now, self.from_elsewhere * self.unseen_vps * span_s)
         moving_s = span_s if self.open_t is None else min(span_s, now - self.open_t - lost_s)
         left = service_vps * max(0.0, moving_s)
-        if yielding and occupied and now - self._changed_t > _STANDING_S:
+        if yielding and self.stands(now):
             self._flowing, left = True, left * _SCARCE
-        self._remove(left, now + 0.5)
-        if occupied is not None:
+        removed = self._remove(left, now + 0.5)
+        if occupied is None:
+            self._departed += removed
+        else:
             self._heed_stop_bar(occupied, left, yielding, now)
         self._heed_advance(span_s, now)
         uncounted = self.behind if sight_m else max(0.0, self.waiting(now) - 1)
         self.flow.uncounted = uncounted if self.counting else 0.0
-        if sight_m or not occupied or (self.open_t is None and not yielding):
+        if not occupied or (self.open_t is None and not yielding):
             return 0.0
         on_s = now - max(self._changed_t, (self.open_t or -math.inf) + lost_s)
-        return left if on_s * service_vps > 1 else 0.0
+        unnoticed = left if on_s * service_vps > 1 else 0.0
+        self._departed += unnoticed
+        return 0.0 if sight_m else unnoticed
 
     @property
     def unseen_vps(self) -> float:
@@ -203,10 +239,11 @@ class LaneQueue:
         if channel is None or (not channel.on and now - channel.since_t > _HEADWAY_S):
             self.behind = 0.0
         elif channel.on and now - channel.since_t > _STANDING_S:
-            self.behind = min(self.behind + self.unseen_vps * span_s, _MAX_ENTRIES)
+            arrived = self.from_elsewhere * self.unseen_vps * span_s
+            self.behind = min(self.behind + arrived, _MAX_ENTRIES)
             if self.open_t is None or not self.stop_bars:
                 reach_m = self.sight_m + channel.detector.length_m
-                self.at_least(reach_m / SPACING_M, now + self.sight_m / self.speed_mps)
+                self.at_least(reach_m / self.spacing_m, now + self.sight_m / self.speed_mps)
 
     @property
     def _gap_s(self) -> float:
@@ -251,7 +288,7 @@ class LaneQueue:
                 break
             if entry.vehicle or entry.doubted:
                 continue
-            if entry.count < 0.5:  # it took another lane
+            if entry.count < 0.5 or entry.released:  # it took another lane
                 self.entries.remove(entry)
                 continue
             for channel in self.stop_bars:
@@ -265,12 +302,17 @@ class LaneQueue:
         elif count:
             self.add(Entry(now, now, count))
 
-    def _remove(self, count: float, due_by_t: float) -> None:
-        entries = self.entries
+    def _remove(self, count: float, due_by_t: float) -> float:
+        """Take up to this many from the front, and say how many there were."""
+        entries, removed = self.entries, 0.0
         while count > 0 and entries and entries[0].due_t <= due_by_t and not entries[0].vehicle:
-            entries[0].count, count = entries[0].count - count, count - entries[0].count
+            taken = min(count, entries[0].count)
+            entries[0].count -= taken
+            count -= taken
+            removed += taken
             if entries[0].count <= 1e-6:
                 del entries[0]
+        return removed
 
 
 def evened(queues: Sequence[LaneQueue]) -> dict[LaneQueue, float]:

@@ -1,6 +1,7 @@
 """Cameras and detectors together. Each timing gets what both of them know."""
 
 import math
+from collections.abc import Mapping
 
 from spdl_edge.control.commands import Command, PhaseTimes
 from spdl_edge.control.events import CabinetReport, QueueReport
@@ -10,7 +11,6 @@ from spdl_edge.control.traffic.demand import Demand
 from spdl_edge.control.traffic.doubt import Doubt
 from spdl_edge.control.traffic.neighbours import Neighbours
 from spdl_edge.control.traffic.rates import expected_vps, share_of_base
-from spdl_edge.model.rolling.cost import INTO_YELLOW_S
 from spdl_edge.site import Site
 
 _STALL_S = 2.5  # the controller ticks every second
@@ -56,20 +56,22 @@ class Sensors:
     def miss_detections(self) -> None:
         self.approaches.memory.miss_detections()
 
-    def advance(self, now: float, shown: dict[int, PhaseTimes]) -> list[Command]:
-        """`shown` is each phase's latest green, as the lamps have stood until now."""
+    def advance(
+        self, now: float, shown: dict[int, PhaseTimes], staying: Mapping[str, int]
+    ) -> list[Command]:
+        """`shown` is each phase's latest green, as the lamps have stood until now. `staying` has
+        the movements that stay green through a change, as `out/signal` lists them."""
         each_second, stalled = math.floor(now) > self._t, now - self._t > _STALL_S
-        middle_t, self._t = (self._t + now) / 2, now
+        self._t = now
         if not self._by_lane:
             return []
-        self.approaches.see_lamps(now, shown)
+        self.approaches.see_lamps(now, shown, staying)
         if stalled:
             self.miss_detections()
-        opened = {p: g.green_t for p, g in shown.items() if middle_t < g.yellow_t + INTO_YELLOW_S}
-        notices: list[Command] = [*self.approaches.advance(now, opened)]
+        notices: list[Command] = [*self.approaches.advance(now)]
         for phase, demand in self.demand.items() if self._site.detectors and each_second else ():
             if (queue := self.approaches.waiting(phase, now)) is not None:
-                demand.hear_detectors(now, queue, self.approaches.totals[phase])
+                demand.hear_detectors(now, queue, self.approaches.total(phase))
         return notices
 
     def expected_vps(self, now: float) -> dict[int, float]:

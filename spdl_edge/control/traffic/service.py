@@ -55,16 +55,6 @@ def stays_green(site: Site, lane: SiteLane) -> tuple[tuple[int, int], ...]:
     )
 
 
-def called_phases(lane: SiteLane) -> tuple[int, ...]:
-    """Those that a waiting vehicle needs. Only a lane of left turns calls an optional arrow."""
-    if len(lane.turns) == 1:
-        return lane.own_phases
-    # A flashing yellow arrow shows with the oncoming green, which this lane does not call.
-    yielding = (t for t in lane.turns if t.yields_to and set(t.permitted) & set(lane.own_phases))
-    optional = {phase for turn in yielding for phase in turn.protected}
-    return tuple(p for p in lane.own_phases if p not in optional) or lane.own_phases
-
-
 def shares(lane: SiteLane) -> list[float]:
     flows = [
         vph + (10 if turn.movement == "through" else 1)

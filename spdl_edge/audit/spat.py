@@ -3,20 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import permutations, product
 
 from spdl_edge.audit.violations import LATE_S, Place, Report
 from spdl_edge.control.commands import Signal
 from spdl_edge.site import Site
-from spdl_edge.site.movements import Turn, turns
-from spdl_edge.site.rings import LEFT_BESIDE, conflict
 from spdl_edge.site.signal_groups import SignalGroup, signal_groups
 from spdl_edge.wire.spat import message
-from spdl_edge.wire.spat.message import CLEARANCES, MARKS_AN_HOUR, Event, Intersection, Lamp
+from spdl_edge.wire.spat.message import CLEARANCES, GREENS, MARKS_AN_HOUR, Event, Intersection, Lamp
 
 _GAP_S = 1 + LATE_S  # after a longer silence, a state may have ended and begun again
 _PROTECTED = (Lamp.GREEN, Lamp.YELLOW)
-_GREENS = (Lamp.GREEN, Lamp.PERMISSIVE_GREEN)
 _STOPPED = (Lamp.RED, Lamp.UNAVAILABLE)
 _NAMES = ("startTime", "minEndTime", "maxEndTime", "likelyTime", "nextTime")
 
@@ -115,8 +112,12 @@ class SpatAudit:
         green, yellow = signal.green, signal.yellow
         if group.crosswalk:
             green, yellow = signal.walk, signal.ped_clear
-        phases = group.protected if lamp in _PROTECTED else group.protected + group.permitted
-        return not set(phases).isdisjoint(green if lamp in _GREENS else yellow)
+        elif group.turn and group.turn.name in signal.overlaps:
+            stays_after = signal.overlaps[group.turn.name]
+            green = (*green, stays_after)
+            yellow = tuple(phase for phase in yellow if phase != stays_after)
+        phases = group.protected if lamp in _PROTECTED else group.phases
+        return not set(phases).isdisjoint(green if lamp in GREENS else yellow)
 
     def _times(self, number: int, event: Event, now_ds: int) -> Iterator[tuple[str, str]]:
         timing, known = event.timing, {}
@@ -185,34 +186,10 @@ def _while_it_lasts(
 
 
 def _crosses(site: Site, group: SignalGroup, other: SignalGroup) -> bool:
-    """Whether their phases conflict, or a turn that goes by `group` yields to `other`."""
-    if (a := _ring_phase(group)) and (b := _ring_phase(other)) and conflict(a, b):
+    """Whether a movement of `group` crosses `other`, or the two have no phases that go together."""
+    phasing = site.phasing
+    if all(phasing.conflict(a, b) for a, b in product(group.phases, other.phases)):
         return True
-    for turn in _carried(site, group):
-        beside = turn.permitted if turn.movement == "right" else ()
-        if other.crosswalk and other.phase in (turn.yields_to, *beside):
-            return True
-        if other.phase == turn.yields_to and not (other.turn and other.turn.movement == "left"):
-            return True
-    return False
-
-
-def _ring_phase(group: SignalGroup) -> int | None:
-    """The phase whose conflicts it has. A right turn crosses only a crosswalk."""
-    if group.turn and group.turn.movement == "right":
-        return None
-    yields = group.turn and group.turn.yields_to
-    return LEFT_BESIDE.get(group.phase, group.phase) if yields else group.phase
-
-
-def _carried(site: Site, group: SignalGroup) -> list[Turn]:
-    """A movement with no group of its own goes by its arm's phase."""
-    if group.turn or group.crosswalk:
-        return [group.turn] if group.turn else []
-    numbered = site.spat.turn_groups if site.spat else {}
-    return [
-        turn
-        for (name, movement), turn in turns(site).items()
-        if movement not in numbered.get(name, ())
-        and group.phase == (site.arms[name].phase_for(movement) or site.arms[name].through_phase)
-    ]
+    if other.crosswalk:
+        return any(map(phasing.crosswalks[other.phase].is_crossed_by, group.movements))
+    return any(phasing.cross(a, b) for a, b in product(group.movements, other.movements))

@@ -25,7 +25,8 @@ def changes(greens: Iterable[PhaseTimes]) -> Changes:
     for g in sorted(greens, key=lambda green: green.green_t):
         found.setdefault(Head(g.phase), []).append((g.green_t, g.yellow_t, g.red_t))
         if g.flash_t is not None and g.dont_walk_t is not None:
-            found.setdefault(Head(g.phase, True), []).append((g.green_t, g.flash_t, g.dont_walk_t))
+            walk = g.begins_t, g.flash_t, g.dont_walk_t
+            found.setdefault(Head(g.phase, True), []).append(walk)
     return found
 
 

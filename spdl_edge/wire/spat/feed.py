@@ -46,8 +46,8 @@ class SpatFeed:
         self._site = site
         self._name = Name(region=site.spat.region, id=site.spat.intersection_id)
         unknown = message.unknown_mark(site.spat.edition)
-        self._groups = [GroupState(group, unknown) for group in signal_groups(site)]
-        self._heads, self._advice = Heads(site), Advice(site)
+        self._groups = [GroupState(site, group, unknown) for group in signal_groups(site)]
+        self._heads, self._advice = Heads(site), Advice(site, signal_groups(site))
         self._barriers, self._barrier_ends = Committed(), BarrierEnds(site)
         self._signal: Signal | None = None
         self._committed: dict[Head, End] = {}
@@ -91,7 +91,7 @@ class SpatFeed:
         self._heads.take(signal, timed and self._timed)
         colours = self._heads.colours if signal.indications_known else None
         for group in self._groups:
-            group.show(colours, signal.t)
+            group.show(colours, signal.overlaps, signal.t)
 
     def _follow_barriers(self, command: PhaseCommand | Signal) -> None:
         self._barriers.take(command)
@@ -131,9 +131,6 @@ class SpatFeed:
         for state in self._groups:
             group, unsure = state.group, state.began_unseen and now < self._settled_t
             timing = state.timing(self._ends({}, committed) if unsure else ends, planned, now)
-            advised = not (group.crosswalk or (group.turn and group.turn.movement == "right"))
-            if group.turn and group.turn.movement == "left":
-                advised = group.phase in group.turn.protected
-            event = Event(state.lamp, timing, speeds.get(group.phase, ()) if advised else ())
+            event = Event(state.lamp, timing, speeds.get(group.number, ()))
             movements.append(Movement(group.number, (event,)))
         return tuple(movements)

@@ -9,8 +9,7 @@ from typing import Literal, NamedTuple
 
 from spdl_edge.control.commands import Signal
 from spdl_edge.site import Site
-from spdl_edge.site.movements import traps
-from spdl_edge.site.rings import conflict, tenths_up
+from spdl_edge.site.values import tenths_up
 
 Colour = Literal["green", "yellow", "red"]  # a crosswalk's are walk, clearance and don't walk
 
@@ -33,11 +32,12 @@ class Heads:
         walks = (Head(n, True) for n, phase in site.phases.items() if phase.crossing_s)
         self.colours: dict[Head, Colour] = dict.fromkeys([*map(Head, site.phases), *walks], "red")
         self._since_t = dict.fromkeys(self.colours, -math.inf)  # where the change was not seen
+        conflict, traps = site.phasing.conflict, site.phasing.traps
         self._rivals = {
             p: [q for q in site.phases if p == q or conflict(p, q)] for p in site.phases
         }
         self._yielding = {
-            p: [trap.phase for trap in traps(site) if trap.oncoming == p] for p in site.phases
+            p: [trap.phase for trap in traps if trap.oncoming == p] for p in site.phases
         }
         self._yellow_s = {
             number: tenths_up(phase.yellow_s) if site.rolling else phase.yellow_s
@@ -60,13 +60,37 @@ class Heads:
         red_t = {phase: self._red_t(phase, ends, now) for phase in self._site.phases}
         ready_t = {phase: max(now, self._ready_t(phase, red_t)) for phase in self._site.phases}
         for head in self.colours.keys() - ends.keys():
-            at_once = head.crosswalk and self.colours[Head(head.phase)] == "green"
-            ends[head] = End(now if at_once else ready_t[head.phase])
+            if self._is_led(head.phase):
+                ends[head] = End(self._led_green_t(head.phase, now))
+            elif head.crosswalk and self._can_walk_at_once(head.phase):
+                ends[head] = End(now)
+            else:
+                ends[head] = End(ready_t[head.phase])
         return ends
 
+    def _can_walk_at_once(self, phase: int) -> bool:
+        """A walk can start in the middle of a green, unless it has to lead that green."""
+        return self.colours[Head(phase)] == "green" and not self._site.phases[phase].leading_walk_s
+
+    def _is_led(self, phase: int) -> bool:
+        """Whether a phase is in its leading pedestrian interval."""
+        crossing = self.colours.get(Head(phase, True), "red") != "red"
+        leads = self._site.phases[phase].leading_walk_s > 0
+        return leads and crossing and self.colours[Head(phase)] == "red"
+
+    def _led_green_t(self, phase: int, now: float) -> float:
+        """When a leading pedestrian interval gives way to its green."""
+        limits = self._site.phases[phase]
+        walk_t = self._across_t(phase) - limits.crossing_s
+        return max(now, walk_t + limits.leading_walk_s)
+
     def _red_t(self, phase: int, ends: dict[Head, End], now: float) -> float:
-        """When a phase turned red, or the soonest that it can."""
+        """When a phase turned red, or the soonest that it can. One that its pedestrians lead has
+        its whole green to come."""
         head = Head(phase)
+        if self._is_led(phase):
+            least_t = self._led_green_t(phase, now) + self._site.phases[phase].min_green_s
+            return max(least_t, self._across_t(phase)) + self._yellow_s[phase]
         if self.colours[head] == "red":
             return self._since_t[head]
         yellow_s = self._yellow_s[phase] if self.colours[head] == "green" else 0.0
@@ -76,7 +100,11 @@ class Heads:
         """The soonest that a phase's next green can start."""
         phases, to_clear, revert_t = self._site.phases, self._rivals[phase], -math.inf
         if self._site.rolling:
-            ended = [p for p in self._yielding[phase] if self.colours[Head(p)] != "green"]
+            ended = [
+                other
+                for other in self._yielding[phase]
+                if self.colours[Head(other)] != "green" and not self._is_led(other)
+            ]
             to_clear, revert_t = to_clear + ended, red_t[phase] + phases[phase].red_revert_s
         return max(revert_t, *(red_t[other] + phases[other].red_clear_s for other in to_clear))
 

@@ -37,6 +37,7 @@ class Lamp(Enum):
     FLASHING_YELLOW = "caution-Conflicting-Traffic"
 
 
+GREENS = (Lamp.GREEN, Lamp.PERMISSIVE_GREEN)
 CLEARANCES = (Lamp.YELLOW, Lamp.PERMISSIVE_YELLOW)
 
 

@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Mapping
+from itertools import permutations
 
-from spdl_edge.site.rings import conflict
+from spdl_edge.site import Site
 from spdl_edge.site.signal_groups import SignalGroup
 from spdl_edge.wire.spat.claims import UNKNOWN_ENDS, Claims
 from spdl_edge.wire.spat.ends import Changes, green_end_t, next_green_t
 from spdl_edge.wire.spat.heads import Colour, End, Head
-from spdl_edge.wire.spat.message import CLEARANCES, MARKS_AN_HOUR, Lamp, Timing
+from spdl_edge.wire.spat.message import CLEARANCES, GREENS, MARKS_AN_HOUR, Lamp, Timing
 
 _OPEN = End()
 _HALF_HOUR = MARKS_AN_HOUR // 2
 _BEGUN_S = 0.1  # a green that shows may be planned to start this much later
+_NEXT_WITHIN_S = 1.0  # a green that is planned this soon after a clearance is taken to follow it
 
 
 class GroupState:
-    def __init__(self, group: SignalGroup, unknown: int) -> None:
+    def __init__(self, site: Site, group: SignalGroup, unknown: int) -> None:
+        self._conflict = site.phasing.conflict
+        self._changes_s = _overlapped_changes_s(site, group)
         self.group, self.lamp, self._unknown = group, Lamp.UNAVAILABLE, unknown
         protected, permitted = (
             [Head(phase, group.crosswalk) for phase in phases]
@@ -32,6 +36,8 @@ class GroupState:
         ]
         self._lit: list[Head] = []  # those that give it its state
         self._rising = self._heads  # those whose green would end it
+        self._colours: Mapping[Head, Colour] = {}
+        self._staying = False  # it is an overlap, and green between two of its phases
         self._relieved = False  # whether another head may carry the state on
         self._start_t = -math.inf
         self._claims = Claims(clearance=False)
@@ -40,32 +46,47 @@ class GroupState:
     def began_unseen(self) -> bool:
         return self._start_t == -math.inf
 
-    def show(self, colours: Mapping[Head, Colour] | None, t: float) -> None:
-        """Take the heads' colours from a signal, or None if they are unknown."""
-        lamp, heads, lit = self._state_of(colours)
+    def show(
+        self, colours: Mapping[Head, Colour] | None, overlaps: Mapping[str, int], t: float
+    ) -> None:
+        """Take the heads' colours from a signal, or None if they are unknown, and its overlaps."""
+        stays_after = overlaps.get(self.group.turn.name) if self.group.turn else None
+        lamp, heads, lit = self._state_of(colours, stays_after)
         if colours and lamp != self.lamp and self._is_clearing(colours):
             # An arrow can start beside a circular yellow. The clearance's end has been announced,
             # and it is safe to let it run in full before we tell of the green.
             return
+        self._colours = colours or {}
+        self._staying = not lit and lamp in GREENS
         self._lit, self._rising, self._relieved = lit, [] if lit else self._heads, False
         if lit and lamp not in CLEARANCES:
             self._rising = self._heads[: self._heads.index(heads[0])]
             self._relieved = any(
-                not conflict(a.phase, b.phase) for a in lit for b in heads if a != b
+                not self._conflict(a.phase, b.phase) for a in lit for b in heads if a != b
             )
         if lamp != self.lamp:
             self._start_t = -math.inf if Lamp.UNAVAILABLE in (lamp, self.lamp) else t
             self.lamp, self._claims = lamp, Claims(clearance=lamp in CLEARANCES)
 
     def _state_of(
-        self, colours: Mapping[Head, Colour] | None
+        self, colours: Mapping[Head, Colour] | None, stays_after: int | None
     ) -> tuple[Lamp, list[Head], list[Head]]:
-        """The state that the colours give, the heads that can give it, and those that do."""
+        """The state that the colours give, the heads that can give it, and those that do. None
+        does for an overlap that stays green after a phase, whose yellow it is not shown."""
         if colours is None:
             return Lamp.UNAVAILABLE, [], []
+        staying_lamp = None
+        if stays_after in self.group.phases:
+            protected = self.group.stays_protected_after(stays_after)
+            staying_lamp = Lamp.GREEN if protected else Lamp.PERMISSIVE_GREEN
+        # A movement that keeps its right of way is shown none of its phases' yellows.
+        has_right = self.group.turn is not None and stays_after in self.group.turn.protected
         for heads, colour, lamp in self._ranks:
-            if lit := [head for head in heads if colours[head] == colour]:
+            lit = [head for head in heads if colours[head] == colour]
+            if lit and not (has_right and colour == "yellow"):
                 return lamp, heads, lit
+            if lamp is staying_lamp:
+                return lamp, heads, []
         return Lamp.RED, [], []
 
     def _is_clearing(self, colours: Mapping[Head, Colour]) -> bool:
@@ -97,7 +118,12 @@ class GroupState:
         )
 
     def _bounds_ds(self, ends: Mapping[Head, End], now_ds: int) -> tuple[float, float]:
-        bounds = [ends.get(head, _OPEN) for head in self._rising]
+        bounds = []
+        for head in self._rising:
+            end = ends.get(head, _OPEN)
+            # A head that is not red has to end before it can turn green, whenever that may be.
+            is_red = self._colours.get(head, "red") == "red"
+            bounds.append(end if is_red else End(end.earliest_t))
         if lit := [ends.get(head, _OPEN) for head in self._lit]:
             latest_t = math.inf if self._relieved else max(end.latest_t for end in lit)
             bounds.append(End(max(end.earliest_t for end in lit), latest_t))
@@ -110,10 +136,42 @@ class GroupState:
         return earliest_ds, latest_ds
 
     def _likely_t(self, planned: Changes, now: float) -> float:
-        times = [next_green_t(planned, head, now - _BEGUN_S) for head in self._rising]
+        rises_t = {head: next_green_t(planned, head, now - _BEGUN_S) for head in self._rising}
+        if self._staying:
+            following = min(rises_t, key=rises_t.__getitem__)
+            if (following.phase in self.group.protected) != (self.lamp is Lamp.GREEN):
+                return rises_t[following]
+            return self._planned_end_t(planned, following, rises_t[following])
+        times = list(rises_t.values())
         if self._lit and self.lamp not in CLEARANCES:
-            times.append(max(green_end_t(planned, head, now + _BEGUN_S) for head in self._lit))
+            times.append(max(self._planned_end_t(planned, head, now) for head in self._lit))
         return min(times, default=math.inf)
+
+    def _planned_end_t(self, planned: Changes, head: Head, green_t: float) -> float:
+        """When the plan ends the state that a head gives at this time. An overlap carries it on
+        through each of its phases that comes next."""
+        end_t = green_end_t(planned, head, green_t + _BEGUN_S)
+        for (phase, later), change_s in self._changes_s.items():
+            next_t = next_green_t(planned, Head(later), max(end_t, green_t + _BEGUN_S))
+            if phase == head.phase and next_t - end_t <= change_s + _NEXT_WITHIN_S:
+                if (phase in self.group.protected) != (later in self.group.protected):
+                    return next_t
+                return self._planned_end_t(planned, Head(later), next_t)
+        return end_t
+
+
+def _overlapped_changes_s(site: Site, group: SignalGroup) -> dict[tuple[int, int], float]:
+    """The changes from one phase to another through which a group keeps its state, each with the
+    time from the end of one green to the start of the next."""
+    phasing, turn, changes_s = site.phasing, group.turn, {}
+    if turn is None or not site.rolling:
+        return {}
+    for phase, later in permutations(turn.phases, 2):
+        beside = [other for other in phasing.running if not phasing.conflict(phase, other)]
+        stays = turn.name in phasing.staying_green([phase], [later], beside)
+        if stays and group.stays_protected_after(phase) == (phase in group.protected):
+            changes_s[phase, later] = phasing.clearance_s(phase) + site.phases[later].leading_walk_s
+    return changes_s
 
 
 def _tenths(t: float) -> float:

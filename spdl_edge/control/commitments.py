@@ -40,6 +40,7 @@ class Commitments(Struct, frozen=True):
     # The phases with a locked call, each with the most vehicles that one of its lanes may hold.
     locked_calls: dict[int, int] = {}
     overlaps: tuple[Staying, ...] = ()
+    detectors_on: tuple[int, ...] = ()  # channels, which will not say so again
 
     def after_clock_step(self, step_s: float) -> "Commitments":
         """The same instants, by a clock that has been stepped forward this much."""

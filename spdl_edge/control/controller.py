@@ -49,6 +49,7 @@ class Controller:
         self._timing: Timing = _timing_of(site)(site, saved, now)
         self._tracker, self._sensors = self._timing.tracker, self._timing.sensors
         self._sensors.approaches.memory.restore(saved.locked_calls)
+        self._sensors.restore_detectors(saved.detectors_on)
         self._connected = Connected(site, self._tracker, self._sensors)
         self._signal = Signal(ms(now), (), (), self._timing.promises.plan_t)
         self._orphans = saved.vehicles  # of the last controller, and not yet withdrawn
@@ -165,6 +166,7 @@ class Controller:
             ped_calls=dict(timing.pedestrians.calls),
             preemptions=tuple(timing.requests.waiting.values()),
             locked_calls=self._sensors.approaches.memory.save() if self._site.rolling else {},
+            detectors_on=self._sensors.detectors_on() if self._site.rolling else (),
         )
         return timing.save(common)
 

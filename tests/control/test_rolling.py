@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from spdl_edge.control.commands import FellBack, Outlook, PhaseCommand, Signal, SolveRequest, Walked
 from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.controller import Controller
-from spdl_edge.control.events import PedCall, PreemptRequest, SolveFailed
+from spdl_edge.control.events import DetectorChange, PedCall, PreemptRequest, SolveFailed
 from spdl_edge.control.signal.rings import Rings
 from spdl_edge.control.signal.rolling.calls import Call
 from spdl_edge.control.signal.rolling.hurry import hurry
@@ -297,3 +297,10 @@ def test_no_sequence_of_messages_and_failures_breaks_the_safety_rules(seed, name
     world.audit.finish()
     assert world.findings() == []
     assert min(world.seen[kind] for kind in ("planned", "actuated", "FellBack")) > 0
+
+
+def test_a_reload_remembers_a_vehicle_that_stays_on_its_detector_through_a_green():
+    street = at_rest(SITE, answer=lambda *_: None)
+    street.hear(DetectorChange(street.now, street.roads["northbound", 1].stop_bar, on=True))
+    reloaded_t = street.run(2).now
+    assert taken_over(street).run(200).served(reloaded_t).count(3) >= 3

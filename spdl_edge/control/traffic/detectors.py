@@ -93,6 +93,10 @@ class Channel:
         self._count, self._site_count = self._count + came, site_count + came
         return came and t - self._chatter_t > _CALM_S
 
+    def resume_on(self) -> None:
+        """It was on when the last controller stopped. That vehicle has been counted already."""
+        self.on = self.present = True
+
     def time_delay(self, now: float, on_green: bool) -> None:
         """As in a NEMA controller, the delay does not apply while the detector's phase is green."""
         self._on_green = on_green

@@ -1,6 +1,7 @@
 """Cameras and detectors together. Each timing gets what both of them know."""
 
 import math
+from collections.abc import Collection
 from collections.abc import Mapping
 
 from spdl_edge.control.commands import Command, PhaseTimes
@@ -52,6 +53,20 @@ class Sensors:
             if report.t - self._cabinet_t > _UNREAD_S + self._site.cabinet_lead_s:
                 self.miss_detections()
             self._cabinet_t = report.t
+
+    def detectors_on(self) -> tuple[int, ...]:
+        channels = self.approaches.channels
+        return tuple(number for number in sorted(channels) if channels[number].on)
+
+    def restore_detectors(self, on: Collection[int]) -> None:
+        """A vehicle may stay on its detector through a green, so one call after a start is not
+        enough. A detector that has since gone off unheard is soon doubted, and put on recall."""
+        if self._site.cabinet and self._site.cabinet.read_detectors:
+            return  # the cabinet's next answer has them all
+        for number in self.approaches.channels.keys() & on:
+            self.approaches.channels[number].resume_on()
+        for queue in self.approaches.queues:
+            queue.read_detectors()
 
     def miss_detections(self) -> None:
         self.approaches.memory.miss_detections()

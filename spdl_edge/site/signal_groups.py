@@ -62,8 +62,8 @@ def signal_groups(site: Site) -> list[SignalGroup]:
             groups.append(group)
     for phase in site.phasing.crosswalks:
         number = site.spat.crosswalk_groups.get(phase, CROSSWALK_BASE + phase)
-        lit = ((phase,), ()) if _is_exclusive(site, phase) else ((), (phase,))
-        groups.append(SignalGroup(number, phase, *lit, crosswalk=True))
+        protected, permitted = ((phase,), ()) if _is_exclusive(site, phase) else ((), (phase,))
+        groups.append(SignalGroup(number, phase, protected, permitted, crosswalk=True))
     return sorted(groups, key=lambda group: group.number)
 
 
@@ -117,8 +117,8 @@ def _phase_groups(
     for phase in site.phases:
         movements = tuple(turn.key for turn in sharing if phase in turn.phases)
         if movements or (site.arms_of(phase) and not site.spells_out_phasing):
-            lit = ((), (phase,)) if phase in permissive else ((phase,), ())
-            yield SignalGroup(phase, phase, *lit, movements=movements)
+            protected, permitted = ((), (phase,)) if phase in permissive else ((phase,), ())
+            yield SignalGroup(phase, phase, protected, permitted, movements=movements)
 
 
 def _may_go_by(site: Site, turn: Turn) -> tuple[int, ...]:

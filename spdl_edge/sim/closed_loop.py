@@ -39,7 +39,7 @@ class ClosedLoop:
         self.violations: list[Violation] = []
         self._audit = Audit(world.site, self.violations.append)
         self._fallbacks: set[int] = set()
-        self._lit: set[int] = set()
+        self._lamps: Signal | None = None
         self._broker, self._trace_path = broker, trace
         self._stack = ExitStack()
         self._last_t = ms(world.epoch_t + world.now)
@@ -92,14 +92,14 @@ class ClosedLoop:
             if isinstance(command, Signal):  # the lamps are wired, not on the radio
                 self._world.walk = command.walk
                 self._world.set_signal(command.green, command.yellow, overlaps=command.overlaps)
-                self._lit = {*command.green, *command.yellow}
+                self._lamps = command
             if isinstance(command, Signal | Platoons | VehicleCommand):
                 self._radio.down.send(line.t, command)
         arrived = [heard for _, heard in self._radio.down.arrived(now)]
         if self._world.scenario.orders:
             for heard in arrived:
                 self.fleet.hear(heard)
-            self.fleet.drive(now, self._lit)
+            self.fleet.drive(now, self._lamps)
 
     def _wired(self, now: float) -> Iterator[TraceLine]:
         """Detectors and push buttons, which no radio delays or loses."""

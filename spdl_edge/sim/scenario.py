@@ -4,7 +4,8 @@ from typing import Literal, NamedTuple, get_args
 
 from msgspec import Struct
 
-from spdl_edge.site.schema import Movement
+from spdl_edge.site.paths import Key, Leg
+from spdl_edge.site.schema import LaneUsers, Movement
 from spdl_edge.site.schema import Volume as Volume
 
 SpdlName = Literal["spdl", "spdl-paper", "spdl-no-buffer"]
@@ -95,6 +96,13 @@ class Trip(NamedTuple):
     arm: str
     movement: Movement
     automated: bool
+    users: LaneUsers = "all"  # a car, unless it is of a bus lane or a bicycle lane
+    onward: tuple[Key, ...] = ()  # its movements at the site's other junctions
+    exit: Leg | None = None  # by which it leaves the site; None is its last movement's first
+
+    @property
+    def movements(self) -> tuple[Key, ...]:
+        return (self.arm, self.movement), *self.onward
 
 
 class Result(Struct, frozen=True, kw_only=True):

@@ -49,8 +49,8 @@ def roads(site: Site) -> list[str]:
     return found or [*_never_served(site), *_detectors(site), *_neighbours(site)]
 
 
-def _beyond_the_paper(site: Site) -> Iterator[str]:
-    """Barrier timing is the paper's, which has one junction and the standard dual ring."""
+def keys_beyond_the_paper(site: Site) -> list[str]:
+    """Those that go beyond one junction with the standard dual ring, where traffic keeps right."""
     keys = [f"signal.{key}" for key in ("rings", "stages", "fixed_order") if getattr(site, key)]
     if site.keeps_left:
         keys.append("site.driving_side")
@@ -61,7 +61,11 @@ def _beyond_the_paper(site: Site) -> Iterator[str]:
     for number, phase in site.phases.items():
         own = ("leading_walk_s", "crosswalks", "train_only")
         keys += (f"phases.{number}.{key}" for key in own if getattr(phase, key))
-    for key in keys:
+    return keys
+
+
+def _beyond_the_paper(site: Site) -> Iterator[str]:
+    for key in keys_beyond_the_paper(site):
         yield (
             f"{key}: barrier timing runs only the standard dual ring, for traffic that keeps "
             'right; this needs optimizer.timing = "rolling"'

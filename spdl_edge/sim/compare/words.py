@@ -112,7 +112,7 @@ def assumed(design: Design, tuning: Tuning) -> dict[str, list[str]]:
     demand.append(f"Simulated: {total_vph(site, base):,.0f} vehicles an hour, all of them cars")
     if any(phase.crossing_s for phase in site.phases.values()):
         demand.append(f"{base.demand.pedestrians_ph:g} pedestrians an hour at each crosswalk")
-    lanes = [f"{name}: {in_words(arm)}" for name, arm in road.arms.items()]
+    lanes = [f"{name}: {in_words(road, name)}" for name in road.arms]
     lanes.append(
         f"Each approach is straight, level and {site.zones.approach_m:.0f} m long. A queue beyond "
         "that counts in delay, but not in queue length. Free right turns are not measured"

@@ -16,6 +16,7 @@ from spdl_edge.sim.fleet.driving import Driver
 from spdl_edge.sim.fleet.onboard import Onboard
 from spdl_edge.sim.fleet.radio import Radio
 from spdl_edge.sim.scenario import Trip
+from spdl_edge.sim.scene.cavs import FAREWELL_M
 from spdl_edge.sim.scene.crossroads import Crossroads
 from spdl_edge.wire.topics import Topics
 
@@ -25,7 +26,6 @@ _TRUSTING = 15  # does not brake for a red that is about to turn green
 _MERGING = 39  # does not give way where the buffer's lanes meet: time keeps vehicles apart there
 
 _REPORT_S = 0.5
-_FAREWELL_M = 20.0  # a vehicle reports until it is this far past the line
 _QUEUED_MPS = 7.0
 _MERGE_NOTICE_S = 10.0
 _MERGE_HEADWAY_SHARE = 0.9
@@ -68,7 +68,7 @@ class Fleet:
                 self._cross(
                     unit, now - self._world.step_s * unit.distance_m / (unit.distance_m - before_m)
                 )
-            if unit.distance_m < -_FAREWELL_M:
+            if unit.distance_m < -FAREWELL_M:
                 del self._units[name]
 
     def release(self) -> None:
@@ -96,8 +96,8 @@ class Fleet:
         elif (addressee := self._units.get(command.vehicle)) and carries(addressee.distance_m):
             addressee.hear(command, self._drivers[addressee.trip.arm])
 
-    def drive(self, now: float, lit: Collection[int]) -> None:
-        """`lit` are the phases that vehicles can see are not red."""
+    def drive(self, now: float, lamps: Signal | None) -> None:
+        """`lamps` are what vehicles can see for themselves."""
         site, passing_m = self._site, self._site.zones.passing_m
         for arm, units in self._arms.items():
             upstream, shares, driver = [], not site.has_cav_lane(arm), self._drivers[arm]
@@ -107,12 +107,18 @@ class Fleet:
                 elif unit.distance_m > passing_m:
                     upstream.append(unit)
                 else:
-                    red = site.arms[arm].phase_for(unit.trip.movement) not in lit
+                    red = not lamps or self._is_red(unit.trip, lamps)
                     speed_mps, unit.trusting = unit.in_passing_zone(site, driver, now, red)
                     _command(unit, speed_mps, _TRUSTING if unit.trusting else _BY_THE_LAMPS)
             if site.zones.buffered and not shares:
                 self._drive_buffer(upstream, now)
                 self._zip(units.values())
+
+    def _is_red(self, trip: Trip, lamps: Signal) -> bool:
+        if f"{trip.arm}.{trip.movement}" in lamps.overlaps:
+            return False
+        phases = self._site.arms[trip.arm].phases_of(trip.movement)
+        return not any(phase in lamps.green or phase in lamps.yellow for phase in phases)
 
     def _drive_buffer(self, units: list[Onboard], now: float) -> None:
         """Wait for the time to enter. Vehicles about to merge see each other, and take turns."""

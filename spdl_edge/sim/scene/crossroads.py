@@ -29,7 +29,9 @@ class Crossroads:
         self.now = 0.0  # the time of the states that can be read
         self.walk: Collection[int] = ()  # the phases that show it
         # The phases that an ordinary camera sees: those that the site lists one for, or else all.
-        self.camera_phases = {camera.phase for camera in site.cameras} or set(site.phases)
+        self.camera_phases = {camera.phase for camera in site.cameras} or set(
+            site.phasing.vehicle_phases
+        )
         # Of the last step.
         self.detections: list[DetectorChange] = []  # in simulated seconds
         self.pushed: list[int] = []  # the phases whose button was

@@ -2,10 +2,10 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 from xml.etree import ElementTree
 
 import libsumo
@@ -15,6 +15,7 @@ from spdl_edge.sim.scene.network import Network
 from spdl_edge.sim.scene.plan import SIGNAL
 from spdl_edge.sim.scene.queues import Queues
 from spdl_edge.sim.scene.roads import in_words
+from spdl_edge.sim.scene.routes import as_if_right_hand
 from spdl_edge.sim.scene.vehicles import entry_s
 from spdl_edge.sim.scene.waits import HALTED_MPS, RedWaits
 from spdl_edge.site import Site
@@ -22,6 +23,15 @@ from spdl_edge.site import Site
 _TRACK_BEYOND_M = 30.0
 
 K = TypeVar("K", int, str)
+Change = tuple[float, tuple[int, ...], tuple[int, ...]]  # its time, the greens and the yellows
+
+
+class _Crossing(NamedTuple):
+    """Of a stop line by a vehicle's front."""
+
+    time_s: float  # the start of the step in which it crossed
+    lamp: str
+    first: bool  # of the vehicle's stop lines
 
 
 class Measures:
@@ -37,7 +47,7 @@ class Measures:
         self._site, self._scenario, self._network = site, scenario, network
         self._step_s, self._folder = step_s, folder
         signalised = {(link.arm, link.movement) for link in network.links}
-        self._trips = {t.id: t for t in trips if (t.arm, t.movement) in signalised}
+        self._trips = {t.id: t for t in trips if not signalised.isdisjoint(t.movements)}
         self._waits = RedWaits(network, self._trips)
         self._queues = Queues(network, self._trips, scenario) if scenario.lanes == "site" else None
         self._counted = [t for t in self._trips.values() if t.due_s >= scenario.warm_up_s]
@@ -56,7 +66,8 @@ class Measures:
         self._tracks: list[Track] = []
         self._tracked: list[Track] = []
         self._point_infos: dict[str, dict[str, str]] = {}
-        self._point_crossings: list[tuple[float, str]] = []
+        self._point_crossings: list[_Crossing] = []
+        self._commanded: list[Change] = []
 
     @property
     def options(self) -> list[str]:
@@ -87,6 +98,14 @@ class Measures:
             if libsumo.lane.getLastStepHaltingNumber(lane):
                 self._find_stops(libsumo.lane.getLastStepVehicleIDs(lane), far_m)
 
+    def note_signal(self, now: float, green: Collection[int], yellow: Collection[int]) -> None:
+        """The phases that human drivers are shown from now on."""
+        shown = tuple(sorted(green)), tuple(sorted(yellow))
+        if self._commanded and self._commanded[-1][0] == now:
+            self._commanded.pop()
+        if not self._commanded or self._commanded[-1][1:] != shown:
+            self._commanded.append((now, *shown))
+
     def track(self, now: float, entered: list[Trip]) -> None:
         new = [Track(trip.id, trip.arm, trip.movement, [], []) for trip in entered]
         self._tracks += new
@@ -103,7 +122,7 @@ class Measures:
         info = {"depart": entry_s(trip, self._step_s), "timeLoss": delay_s, "arrival": left_s}
         info["waitingCount"] = int(stopped)
         self._point_infos[trip.id] = {name: str(value) for name, value in info.items()}
-        self._point_crossings.append((crossed_s, "G"))
+        self._point_crossings.append(_Crossing(crossed_s, "G", first=True))
         if stopped:
             self._unstopped_in_zone.discard(trip.id)
             self._unstopped_at_line.discard(trip.id)
@@ -128,7 +147,9 @@ class Measures:
             if 0 <= left_s <= scenario.duration_s:
                 paper_delays.append((trip, lost_s))
         crossings = [*self._crossings(), *self._point_crossings]
-        served = sum(scenario.warm_up_s <= t < scenario.duration_s for t, _ in crossings)
+        served = sum(
+            c.first and scenario.warm_up_s <= c.time_s < scenario.duration_s for c in crossings
+        )
         pairs = {
             frozenset((collision.attrib["collider"], collision.attrib["victim"]))
             for collision in self._read("collision", "collision")
@@ -149,7 +170,7 @@ class Measures:
             paper_cav_delay_s=_mean(paper_delays, automated=True),
             throughput_vph=round(served * 3600 / (scenario.duration_s - scenario.warm_up_s), 1),
             collisions=len(pairs),
-            red_crossings=sum(lamp == "r" for _, lamp in crossings),
+            red_crossings=sum(crossing.lamp == "r" for crossing in crossings),
             cav_stop_line_stops=self._cavs - len(self._unstopped_at_line),
             cav_passing_zone_stops=self._cavs - len(self._unstopped_in_zone),
             stops_per_cav=_mean(stops, automated=True),
@@ -158,7 +179,7 @@ class Measures:
             longest_ped_wait_s=None if ped_wait_s is None else round(ped_wait_s, 1),
             delay_by_movement_s=_means(delays, lambda trip: f"{trip.arm} {trip.movement}"),
             delay_by_hour_s=tuple(map(hourly.get, range(hours))) if hours > 1 else (),
-            lanes={name: in_words(arm) for name, arm in self._network.road.arms.items()},
+            lanes={name: in_words(self._network.road, name) for name in self._site.arms},
         )
         if not self._queues:
             return Run(result, self._signal(), self._tracks)
@@ -184,33 +205,36 @@ class Measures:
                     if distance_m <= cav.run_up_m:
                         self._unstopped_at_line.discard(name)
 
-    def _crossings(self) -> Iterator[tuple[float, str]]:
-        """The start of the step in which each front passed the stop line, and its lamp then."""
-        links = {(k.arm, k.movement, k.cav): i for i, k in enumerate(self._network.links)}
+    def _crossings(self) -> Iterator[_Crossing]:
+        links = {(k.turn.key, k.cav): index for index, k in enumerate(self._network.links)}
         changes_s = [time_s for time_s, _ in self._lamps]
         for vehicle in self._read("vehroute", "vehicle"):
             if (trip := self._trips.get(vehicle.attrib["id"])) is None:
                 continue
-            line = len(self._network.routes[trip.arm, trip.movement]) - 2
-            exits = vehicle[0].get("exitTimes", "").split()
-            if len(exits) > line and float(exits[line]) >= 0:
-                time_s = round(float(exits[line]) - self._step_s, 3)
-                own, other = ((trip.arm, trip.movement, trip.automated == same) for same in (1, 0))
-                link = links[own if own in links else other]
-                yield time_s, self._lamps[bisect_right(changes_s, time_s) - 1][1][link]
+            exit_times = vehicle[0].get("exitTimes", "").split()
+            exits_s = dict(zip(self._network.edges(trip), map(float, exit_times), strict=False))
+            signalised = (k for k in trip.movements if (k, False) in links or (k, True) in links)
+            for n, key in enumerate(signalised):
+                if (exit_s := exits_s.get(f"in.{key[0]}", -1)) >= 0:
+                    time_s = round(exit_s - self._step_s, 3)
+                    in_cav_lane = trip.automated == ((key, trip.automated) in links)
+                    lamps = self._lamps[bisect_right(changes_s, time_s) - 1][1]
+                    yield _Crossing(time_s, lamps[links[key, in_cav_lane]], first=n == 0)
 
-    def _signal(self) -> list[tuple[float, tuple[int, ...], tuple[int, ...]]]:
-        """What human drivers saw."""
+    def _signal(self) -> list[Change]:
+        """What human drivers saw. The phases of SUMO's own programs are read from the lamps."""
+        if self._commanded:
+            return self._commanded
         links = list(enumerate(self._network.links))
         links.sort(
             key=lambda pair: (
                 not pair[1].cav,
                 not pair[1].turn.permitted,
-                pair[1].movement != "right",
+                as_if_right_hand(self._site, pair[1].movement) != "right",
             )
         )
         heads = sorted({link.phase: index for index, link in links}.items())
-        changes: list[tuple[float, tuple[int, ...], tuple[int, ...]]] = []
+        changes: list[Change] = []
         for time_s, lamps in self._lamps:
             # A turn's head is also yellow when its time to yield ends; its phase is not.
             lit = changes[-1][1] + changes[-1][2] if changes else ()

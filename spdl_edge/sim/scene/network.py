@@ -12,13 +12,15 @@ from xml.etree import ElementTree
 import sumo
 
 from spdl_edge.errors import InputError
-from spdl_edge.sim.scenario import Layout
+from spdl_edge.sim.scenario import Layout, Trip
 from spdl_edge.sim.scene.markup import tag
+from spdl_edge.sim.scene.paths import Path as JunctionPath
+from spdl_edge.sim.scene.pedestrians import Crossing
 from spdl_edge.sim.scene.plan import SIGNAL, Plan
 from spdl_edge.sim.scene.roads import as_built
 from spdl_edge.site.lanes import Stretch
 from spdl_edge.site.movements import Turn
-from spdl_edge.site.rings import conflict
+from spdl_edge.site.paths import Key, Leg
 from spdl_edge.site.schema import Movement, Site
 
 
@@ -32,17 +34,23 @@ class Link(NamedTuple):
     lane: str  # at the stop line
     via: str  # inside the junction
     turn: Turn
-    crosswalks: tuple[int, ...]  # the phases whose pedestrians it may have to wait for
+    crosswalks: tuple[Crossing, ...]  # those whose pedestrians it may have to wait for
 
 
 class Network(NamedTuple):
     xml: str
     links: tuple[Link, ...]  # in the order of the traffic light's state
-    routes: dict[tuple[str, Movement], tuple[str, ...]]
+    routes: dict[Key, tuple[str, ...]]  # each movement's approach, and one edge beyond it
     lane_m: float  # the length of the shortest lanes that end at the stop line
     buffer_lanes: dict[tuple[str, Movement], int]  # where CAVs enter, if SUMO may not choose
     road: Site  # as it is built
     stretches: dict[tuple[str, int], tuple[Stretch, ...]]  # by arm and lane, from the stop line
+    ways_out: dict[Leg, str]  # the edges by which traffic leaves the site
+
+    def edges(self, trip: Trip) -> tuple[str, ...]:
+        approaches = [edge for key in trip.movements for edge in self.routes[key][:-1]]
+        last = self.ways_out[trip.exit] if trip.exit else self.routes[trip.movements[-1]][-1]
+        return *approaches, last
 
     def lamps(self, green: Collection[int], yellow: Collection[int] = ()) -> str:
         return "".join(lamp(link.turn, green, yellow) for link in self.links)
@@ -76,11 +84,12 @@ def build(site: Site, layout: Layout, shared: Collection[str] = ()) -> Network:
         tag("edges", *plan.edges()),
         tag("connections", *plan.joins()),
         tag("tlLogics", *_lights(road, plan)) if layout == "site" else "",
+        keeps_left=road.keeps_left,
     )
     routes = {
         (p.turn.arm, p.turn.movement): (
             *(part.edge for part in reversed(plan.sections[p.turn.arm])),
-            f"out.{p.leg}",
+            plan.edge_of(p.exit),
         )
         for p in plan.paths
     }
@@ -95,31 +104,39 @@ def build(site: Site, layout: Layout, shared: Collection[str] = ()) -> Network:
                     entries |= {(name, movement): index for movement in strip.movements}
     lane_m = min(parts[0].length_m for parts in plan.sections.values())
     links = _links(road, plan, xml)
-    return Network(xml, links, routes, lane_m, entries, road, stretches)
+    ways_out = {p.exit.leg: plan.edge_of(p.exit) for p in plan.paths if not p.exit.link}
+    return Network(xml, links, routes, lane_m, entries, road, stretches, ways_out)
 
 
 def _links(road: Site, plan: Plan, xml: str) -> tuple[Link, ...]:
     made = {
-        (c.attrib["from"], int(c.attrib["fromLane"]), c.attrib["to"]): c.attrib
+        tuple(c.get(key) for key in ("from", "to", "fromLane", "toLane")): c.attrib
         for c in ElementTree.fromstring(xml).iter("connection")
     }
-    # A phase's crosswalk is on its arm's right.
-    crossed = {
-        number: plan.leg(road.arms[road.arm_of(number)].heading_deg + 90)
-        for number, phase in road.phases.items()
-        if phase.crossing_s
-    }
     links: dict[int, Link] = {}
-    for turn, cav, index, leg, _ in plan.paths:
-        if turn.phases:
-            name, arm = turn.arm, road.arms[turn.arm]
-            join = made[f"in.{name}", index, f"out.{leg}"]
-            phase = arm.phase_for(turn.movement) or arm.phases[-1]
-            walks = tuple(n for n, over in crossed.items() if over in (leg, plan.leg_of[name]))
+    for path in plan.paths:
+        if (turn := path.turn).phases:
+            join = made[tuple(map(str, plan.ends(path).values()))]
+            arm = road.arms[turn.arm]
             links[int(join["linkIndex"])] = Link(
-                name, turn.movement, phase, cav, f"in.{name}_{index}", join["via"], turn, walks
+                turn.arm,
+                turn.movement,
+                arm.phase_for(turn.movement) or arm.main_phase,
+                path.strip.cav,
+                f"in.{turn.arm}_{path.from_lane}",
+                join["via"],
+                turn,
+                tuple(_driven_over(road, path)),
             )
     return tuple(links[index] for index in range(len(links)))
+
+
+def _driven_over(road: Site, path: JunctionPath) -> Iterator[Crossing]:
+    for phase, crosswalk in road.phasing.crosswalks.items():
+        if path.turn.arm in crosswalk.approaches:
+            yield Crossing(phase, road.phasing.entry(path.turn.arm))
+        if path.exit.leg in crosswalk.exits:
+            yield Crossing(phase, path.exit.leg)
 
 
 def _lights(road: Site, plan: Plan) -> Iterator[str]:
@@ -128,16 +145,16 @@ def _lights(road: Site, plan: Plan) -> Iterator[str]:
     states = (
         "".join(lamp(path.turn, pair, ()) for path in paths)
         for pair in combinations_with_replacement(road.phases, 2)
-        if not conflict(*pair)
+        if not road.phasing.diagram.conflict(*pair)
     )
     phases = (tag("phase", duration=10, state=state) for state in states)
     yield tag("tlLogic", *phases, id=SIGNAL, type="static", programID=0, offset=0)
     for index, path in enumerate(paths):
-        yield tag("connection", **path.ends, tl=SIGNAL, linkIndex=index)
+        yield tag("connection", **plan.ends(path), tl=SIGNAL, linkIndex=index)
 
 
 @lru_cache(maxsize=16)
-def _convert(nodes: str, edges: str, connections: str, lights: str) -> str:
+def _convert(nodes: str, edges: str, connections: str, lights: str, *, keeps_left: bool) -> str:
     with tempfile.TemporaryDirectory(prefix="spdl-net-") as name:
         folder = Path(name)
         command = [str(Path(sumo.SUMO_HOME, "bin", "netconvert")), "--output-file=net.xml"]
@@ -152,6 +169,7 @@ def _convert(nodes: str, edges: str, connections: str, lights: str) -> str:
             "--junctions.limit-turn-speed=-1",
             "--default.connection.cont-pos=0",
             "--precision=3",
+            f"--lefthand={keeps_left}",
         ]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
         if done.returncode:

@@ -1,17 +1,18 @@
 """A road in netconvert's plain terms: nodes, edges and connections."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
 
 from spdl_edge.sim.scene.approach import JOINT_M, Section, feeds, sections
+from spdl_edge.sim.scene.ground import Ground, Point
 from spdl_edge.sim.scene.markup import tag
-from spdl_edge.site.movements import Turn, angle_between, turns
-from spdl_edge.site.schema import Movement, Site
+from spdl_edge.sim.scene.paths import Path, paths_by_exit
+from spdl_edge.sim.scene.routes import Exit, as_if_right_hand
+from spdl_edge.site.paths import Leg
+from spdl_edge.site.schema import LaneUsers, Site
 
-SIGNAL = "centre"  # the id of the junction and of its traffic light
+SIGNAL = "centre"  # the id of the traffic light, and of its first junction
 HUMAN_CLASS, CAV_CLASS = "passenger", "custom1"
 LANE_WIDTH_M = 3.0
 EXIT_M = 80.0  # enough to regain full speed, so that time lost doing so is counted
@@ -19,107 +20,85 @@ EXIT_M = 80.0  # enough to regain full speed, so that time lost doing so is coun
 _KERB_M = 2.0
 _TURNING_KERB_M = 6.0  # where drivers turn across each other
 _TURNING_M = 5.0  # short of the centre
+_STUB_M = 1.0  # an edge that is not aimed at the centre runs this far into its junction
 _EVERYONE = f"{HUMAN_CLASS} {CAV_CLASS}"
 # Only for a class that is never driven here, so SUMO spends no time weighing changes.
 _NO_CHANGING = {"changeLeft": "authority", "changeRight": "authority"}
-_TURN_DEG: dict[Movement, float] = {"right": 90, "through": 0, "left": -90}  # in exit lane order
-
-Point = tuple[float, float]
-
-
-class Path(NamedTuple):
-    """Over the junction."""
-
-    turn: Turn
-    cav: bool
-    from_lane: int
-    leg: int
-    to_lane: int = 0
-
-    @property
-    def ends(self) -> dict[str, object]:
-        edges = {"from_": f"in.{self.turn.arm}", "to": f"out.{self.leg}"}
-        return {**edges, "fromLane": self.from_lane, "toLane": self.to_lane}
 
 
 class Plan:
-    """A leg is a bearing from the centre.
+    """With `merging`, movements share their exit's lanes and drivers change lanes. Without it, as
+    in the paper, every path has an exit lane of its own.
 
-    With `merging`, movements share their exit's lanes and drivers change lanes. Without it, as in
-    the paper, every path has an exit lane of its own.
+    An arm is the edge `in.NAME`, after any edges further back. A road out of the site is `out.N`.
     """
 
     def __init__(self, road: Site, *, merging: bool) -> None:
         self._road, self._merging = road, merging
-        self._legs = [(arm.heading_deg + 180) % 360 for arm in road.arms.values()]
-        self.leg_of = {name: leg for leg, name in enumerate(road.arms)}
+        self._entry = {name: road.phasing.entry(name) for name in road.arms}
         self.sections = {name: sections(road, name) for name in road.arms}
-        exits: dict[int, list[Path]] = {}
-        every_turn = turns(road)
-        for movement, turn_deg in _TURN_DEG.items():
-            for name, arm in road.arms.items():
-                for index, strip in enumerate(self.sections[name][0].strips):
-                    if movement in strip.movements and (turn := every_turn.get((name, movement))):
-                        leg = self.leg(arm.heading_deg + turn_deg)
-                        exits.setdefault(leg, []).append(Path(turn, strip.cav, index, leg))
-        self._exits = {leg: list(self._into_lanes(paths)) for leg, paths in exits.items()}
+        self._exits = paths_by_exit(road, self.sections, merging=merging)
         self.paths = [path for paths in self._exits.values() for path in paths]
-        self._setback_m = [self._setback(leg) for leg in range(len(self._legs))]
+        self._links = {way.link: way for way in self._exits if way.link}
+        self._legs = list(dict.fromkeys([*self._entry.values(), *(w.leg for w in self._exits)]))
+        junctions = dict.fromkeys(leg.junction for leg in self._legs)
+        self._nodes = {name: f"{SIGNAL}{n or ''}" for n, name in enumerate(junctions)}
+
+        # The roads of one leg lie side by side. Each has its inner edge this far from the middle.
+        self._inside_m: dict[str | Exit, float] = {}
+        approach_lanes, exit_lanes = Counter[Leg](), Counter[Leg]()
+        for name, leg in self._entry.items():
+            self._inside_m[name] = -LANE_WIDTH_M * approach_lanes[leg]
+            approach_lanes[leg] += len(self.sections[name][0].strips)
+        for way in sorted(self._exits, key=lambda way: [*road.arms, None].index(way.link)):
+            self._inside_m[way] = LANE_WIDTH_M * exit_lanes[way.leg]
+            exit_lanes[way.leg] += self._exit_lanes(way)
+        self._ground = Ground(
+            {leg: LANE_WIDTH_M * approach_lanes[leg] for leg in self._legs},
+            {leg: LANE_WIDTH_M * exit_lanes[leg] for leg in self._legs},
+            [(w.leg, self._entry[n], self.sections[n][-1].far_m) for n, w in self._links.items()],
+            kerb_m=_TURNING_KERB_M if merging else _KERB_M,
+            keeps_left=road.keeps_left,
+        )
+
+    def edge_of(self, way: Exit) -> str:
+        return self.sections[way.link][-1].edge if way.link else f"out.{self._legs.index(way.leg)}"
+
+    def ends(self, path: Path) -> dict[str, object]:
+        """As a connection names them."""
+        edges = {"from_": f"in.{path.turn.arm}", "to": self.edge_of(path.exit)}
+        return {**edges, "fromLane": path.from_lane, "toLane": path.to_lane}
 
     def nodes(self) -> Iterator[str]:
-        outline = [
-            self._point(leg, 0, side * self._width_m(leg, side))
-            for leg in sorted(range(len(self._legs)), key=self._legs.__getitem__)
-            for side in (-1, 1)
-        ]
-        yield tag("node", id=SIGNAL, x=0, y=0, type="traffic_light", shape=_shape(outline))
-        for name, leg in self.leg_of.items():
+        for junction, node in self._nodes.items():
+            centre, outline = self._ground.centres[junction], self._ground.outline(junction)
+            yield _node(node, centre, type="traffic_light", tl=SIGNAL, shape=_shape(outline))
+        for name in self._road.arms:
             *inner, first = self.sections[name]
-            yield self._node(f"start.{first.edge}", leg, first.far_m)
+            if name not in self._links:
+                yield _node(f"start.{first.edge}", self._along(name, first.far_m))
             for part in inner:
-                yield self._node(
-                    f"start.{part.edge}", leg, part.far_m, type="unregulated", radius=0
-                )
-        for leg in self._exits:
-            yield self._node(f"end.{leg}", leg, EXIT_M)
+                place = self._along(name, part.far_m)
+                yield _node(f"start.{part.edge}", place, type="unregulated", radius=0)
+        for way in self._exits:
+            if not way.link:
+                yield _node(self._end_of(way), self._beyond(way, EXIT_M))
 
     def edges(self) -> Iterator[str]:
-        road = self._road
-        for name, parts in self.sections.items():
-            end, speed_mps = SIGNAL, road.speed_mps(name)
-            for part in parts:
-                start, allowed = f"start.{part.edge}", self._allowed(name, part)
-                yield self._edge(part.edge, start, end, part.length_m, speed_mps, allowed)
-                end = start
-        limits_mps = {leg: road.speed_mps(name) for name, leg in self.leg_of.items()}
-        for leg, paths in self._exits.items():
-            speed_mps = limits_mps.get(leg) or max(road.speed_mps(p.turn.arm) for p in paths)
-            allowed = [
-                CAV_CLASS if not self._merging and paths[n].cav else _EVERYONE
-                for n in range(self._exit_lanes(leg))
-            ]
-            yield self._edge(f"out.{leg}", SIGNAL, f"end.{leg}", EXIT_M, speed_mps, allowed)
+        for name in self._road.arms:
+            yield from self._approach_edges(name)
+        for way, paths in self._exits.items():
+            if not way.link:
+                yield self._exit_edge(way, paths)
 
     def joins(self) -> Iterator[str]:
         for path in self.paths:
-            name = path.turn.arm
-            # Straight lines keep opposing left turns apart in a junction of ordinary size.
-            lanes_in = len(self.sections[name][0].strips) - path.from_lane
-            lanes_out = self._exit_lanes(path.leg) - path.to_lane
-            ends = [
-                self._point(self.leg_of[name], 0, (0.5 - lanes_in) * LANE_WIDTH_M),
-                self._point(path.leg, 0, (lanes_out - 0.5) * LANE_WIDTH_M),
-            ]
-            if path.turn.yields_to:  # it pulls straight in first, clear of the oncoming lanes
-                leg = self.leg_of[name]
-                in_m = self._setback_m[leg] - _TURNING_M
-                ends.insert(1, self._point(leg, -in_m, (0.5 - lanes_in) * LANE_WIDTH_M))
             yield tag(
                 "connection",
-                **path.ends,
-                shape=_shape(ends),
+                **self.ends(path),
+                shape=_shape(self._line(path)),
                 uncontrolled=not path.turn.phases,
-                speed=self._road.speed_mps(name),
+                speed=self._road.speed_mps(path.turn.arm),
             )
         for parts in self.sections.values():
             for part, upstream in pairwise(parts):
@@ -129,83 +108,127 @@ class Plan:
                         "connection", from_=upstream.edge, to=part.edge, **lanes, length=JOINT_M
                     )
 
-    def _into_lanes(self, paths: list[Path]) -> Iterator[Path]:
-        """Turns keep to their own side of the exit, and a free right turn has a lane to itself."""
-        added = {(name, "right") for name, arm in self._road.arms.items() if arm.right_added_lane}
-        apart = [p for p in paths if not (self._merging and p.turn.phases) or p.turn[:2] in added]
-        yield from (path._replace(to_lane=n) for n, path in enumerate(apart))
-        abreast = Counter(path.turn for path in paths if path not in apart)
-        for turn, count in abreast.items():
-            first = len(apart) + (max(abreast.values()) - count if turn.movement == "left" else 0)
-            own = (path for path in paths if path.turn == turn)
-            yield from (path._replace(to_lane=n) for n, path in enumerate(own, first))
+    def _line(self, path: Path) -> list[Point]:
+        """Straight lines keep opposing left turns apart in a junction of ordinary size."""
+        turn, leg = path.turn, self._entry[path.turn.arm]
+        lanes_in = len(self.sections[turn.arm][0].strips) - path.from_lane - 0.5
+        lanes_out = self._exit_lanes(path.exit) - path.to_lane - 0.5
+        across_m = self._inside_m[turn.arm] - lanes_in * LANE_WIDTH_M
+        line = [
+            self._ground.point(leg, 0, across_m),
+            self._beyond(path.exit, 0, lanes_out * LANE_WIDTH_M),
+        ]
+        if turn.yields_to and as_if_right_hand(self._road, turn.movement) == "left":
+            # It pulls straight in first, clear of the oncoming lanes.
+            in_m = self._ground.setback_m[leg] - _TURNING_M
+            line.insert(1, self._ground.point(leg, -in_m, across_m))
+        return line
 
-    def _exit_lanes(self, leg: int) -> int:
-        return max((path.to_lane + 1 for path in self._exits.get(leg, ())), default=0)
+    def _along(self, name: str, back_m: float) -> Point:
+        """A point on an arm's inner edge. A link runs straight to its start."""
+        if name not in self._links:
+            return self._ground.point(self._entry[name], back_m, self._inside_m[name])
+        x, y = self._ground.point(self._entry[name], 0, self._inside_m[name])
+        far_x, far_y = self._beyond(self._links[name], 0)
+        share = back_m / self.sections[name][-1].far_m
+        return x + share * (far_x - x), y + share * (far_y - y)
+
+    def _beyond(self, way: Exit, out_m: float, across_m: float = 0.0) -> Point:
+        return self._ground.point(way.leg, out_m, self._inside_m[way] + across_m)
+
+    def _end_of(self, way: Exit) -> str:
+        return f"end.{self._legs.index(way.leg)}"
+
+    def _approach_edges(self, name: str) -> Iterator[str]:
+        parts, leg, link = self.sections[name], self._entry[name], self._links.get(name)
+        end, speed_mps = self._nodes[leg.junction], self._road.speed_mps(name)
+        for part in parts:
+            start = f"start.{part.edge}"
+            line = [self._along(name, part.far_m), self._along(name, part.near_m)]
+            if link and part is parts[-1]:
+                start = self._nodes[link.leg.junction]
+                line[:1] = (self._beyond(link, m) for m in (-_STUB_M, _STUB_M))
+            if part is parts[0]:
+                inside_m = self._inside_m[name]
+                line[-1:] = (self._ground.point(leg, m, inside_m) for m in (_STUB_M, -_STUB_M))
+            changing = {} if self._merging else _NO_CHANGING
+            lanes = [{"allow": who, **changing} for who in self._allowed(name, part)]
+            shape = line if link or self._inside_m[name] else []
+            yield _edge(part.edge, (start, end), shape, part.length_m, speed_mps, lanes)
+            end = start
+
+    def _exit_edge(self, way: Exit, paths: list[Path]) -> str:
+        """It has the speed limit of the arm that comes the other way, if there is one."""
+        road = self._road
+        facing = (name for name, leg in self._entry.items() if leg == way.leg)
+        arms = [n for n in facing if any(lane.users == "all" for lane in road.arms[n].lanes)]
+        speed_mps = max(map(road.speed_mps, arms or (path.turn.arm for path in paths)))
+        lanes = []
+        for lane in range(self._exit_lanes(way)):
+            for_cavs = not self._merging and paths[lane].strip.cav
+            lanes.append({"allow": CAV_CLASS if for_cavs else self._open("all"), **_NO_CHANGING})
+        shape = [self._beyond(way, -_STUB_M), self._beyond(way, EXIT_M)]
+        nodes = self._nodes[way.leg.junction], self._end_of(way)
+        aside = self._inside_m[way]
+        return _edge(self.edge_of(way), nodes, shape if aside else [], EXIT_M, speed_mps, lanes)
+
+    def _exit_lanes(self, way: Exit) -> int:
+        if way.link:
+            return len(self.sections[way.link][-1].strips)
+        return max(path.to_lane for path in self._exits[way]) + 1
 
     def _allowed(self, name: str, part: Section) -> list[str]:
-        """CAVs keep out of an ordinary lane if they have their own for all that it leads to."""
+        """CAVs keep out of an ordinary lane if they have their own for all that it leads to. A
+        link with no ordinary lane takes whatever is sent into it."""
         lanes = self._road.arms[name].lanes
+        if name in self._links and all(lane.users != "all" or lane.cav for lane in lanes):
+            return [self._open("all")] * len(part.strips)
         reserved = {m for lane in lanes if lane.cav for m in lane.movements}
         if any(lane.bay_m for lane in lanes):
             reserved.clear()
-        return [
-            CAV_CLASS if s.cav else HUMAN_CLASS if reserved.issuperset(s.movements) else _EVERYONE
-            for s in part.strips
-        ]
+        allowed = []
+        for strip in part.strips:
+            if strip.cav:
+                allowed.append(CAV_CLASS)
+            elif reserved.issuperset(strip.movements):
+                allowed.append(self._open(strip.users).replace(f" {CAV_CLASS}", ""))
+            else:
+                allowed.append(self._open(strip.users))
+        return allowed
 
-    def leg(self, bearing_deg: float) -> int:
-        """The leg that leads this way; where the site has none, an exit is added."""
-        for leg in sorted(
-            range(len(self._legs)), key=lambda n: angle_between(self._legs[n], bearing_deg)
-        ):
-            if angle_between(self._legs[leg], bearing_deg) < 45:
-                return leg
-        self._legs.append(bearing_deg % 360)
-        return len(self._legs) - 1
+    def _open(self, users: LaneUsers) -> str:
+        """SUMO's classes that may use a lane. It has our words for buses and bicycles."""
+        if users != "all":
+            return users
+        others = {lane.users for arm in self._road.arms.values() for lane in arm.lanes} - {"all"}
+        return " ".join([_EVERYONE, *sorted(others)])
 
-    def _width_m(self, leg: int, side: int) -> float:
-        """Of a leg's exit (side 1, clockwise) or its approach (side -1)."""
-        if side == 1:
-            return LANE_WIDTH_M * self._exit_lanes(leg)
-        arms = (name for name, own in self.leg_of.items() if own == leg)
-        return LANE_WIDTH_M * sum(len(self.sections[name][0].strips) for name in arms)
 
-    def _setback(self, leg: int) -> float:
-        """How far from the centre a leg is clear of its neighbours."""
-        clear_m = [self._width_m(leg, -1)]
-        for other, bearing_deg in enumerate(self._legs):
-            if other != leg and (apart_deg := angle_between(bearing_deg, self._legs[leg])) < 135:
-                side = 1 if (bearing_deg - self._legs[leg]) % 360 < 180 else -1
-                angle = math.radians(apart_deg)
-                across_m = self._width_m(other, -side) + self._width_m(leg, side) * math.cos(angle)
-                clear_m.append(across_m / math.sin(angle))
-        return max(clear_m) + (_TURNING_KERB_M if self._merging else _KERB_M)
+def _node(name: str, place: Point, **more: object) -> str:
+    return tag("node", id=name, x=f"{place[0]:.2f}", y=f"{place[1]:.2f}", **more)
 
-    def _point(self, leg: int, out_m: float, clockwise_m: float = 0.0) -> Point:
-        angle, along_m = math.radians(self._legs[leg]), self._setback_m[leg] + out_m
-        sin, cos = math.sin(angle), math.cos(angle)
-        return along_m * sin + clockwise_m * cos, along_m * cos - clockwise_m * sin
 
-    def _node(self, name: str, leg: int, out_m: float, **more: object) -> str:
-        x, y = self._point(leg, out_m)
-        return tag("node", id=name, x=f"{x:.2f}", y=f"{y:.2f}", **more)
-
-    def _edge(
-        self, name: str, start: str, end: str, length_m: float, speed_mps: float, allowed: list[str]
-    ) -> str:
-        changing = {} if self._merging and start != SIGNAL else _NO_CHANGING
-        return tag(
-            "edge",
-            *(tag("lane", index=n, allow=who, **changing) for n, who in enumerate(allowed)),
-            id=name,
-            from_=start,
-            to=end,
-            numLanes=len(allowed),
-            length=length_m,
-            width=LANE_WIDTH_M,
-            speed=speed_mps,
-        )
+def _edge(
+    name: str,
+    nodes: tuple[str, str],
+    shape: list[Point],
+    length_m: float,
+    speed_mps: float,
+    lanes: list[dict[str, str]],
+) -> str:
+    """Without a shape, it runs straight from node to node."""
+    return tag(
+        "edge",
+        *(tag("lane", index=n, **lane) for n, lane in enumerate(lanes)),
+        id=name,
+        from_=nodes[0],
+        to=nodes[1],
+        numLanes=len(lanes),
+        length=length_m,
+        width=LANE_WIDTH_M,
+        speed=speed_mps,
+        **({"shape": _shape(shape)} if shape else {}),
+    )
 
 
 def _shape(points: list[Point]) -> str:

@@ -40,7 +40,7 @@ class Queues:
         beside = [lane for lane in self._lanes if lane.arm == bay.arm]
         count = sum(
             name in self._trips
-            and self._trips[name].movement in bay.movements
+            and any(turn.key in self._trips[name].movements for turn in bay.turns)
             and libsumo.vehicle.getSpeed(name) < _QUEUED_MPS
             for lane in beside
             for stretch in self._stretches[lane.arm, lane.number]

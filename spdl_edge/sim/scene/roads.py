@@ -7,7 +7,9 @@ from msgspec.structs import replace
 from spdl_edge.sim.scenario import Layout, Scenario, Sensing
 from spdl_edge.site.lanes import STOP_BAR_WITHIN_M, listed_lanes, usual_detectors
 from spdl_edge.site.load import checked
-from spdl_edge.site.schema import Arm, Lane, Movement, Site
+from spdl_edge.site.schema import Arm, Lane, LaneUsers, Movement, Site
+
+_USERS: dict[LaneUsers, str] = {"all": "", "bus": " (buses)", "bicycle": " (bicycles)"}
 
 
 def as_built(site: Site, layout: Layout, shared: Collection[str] = ()) -> Site:
@@ -58,15 +60,21 @@ def for_spdl(site: Site, scenario: Scenario) -> tuple[Site, Layout, Site]:
     return site, layout, checked(road, f"--lanes {scenario.lanes}")
 
 
-def in_words(arm: Arm) -> str:
+def in_words(road: Site, name: str) -> str:
     """An arm's lanes, as it lists them."""
-    return ", ".join(
-        "/".join(lane.movements)
-        + (" (CAVs)" if lane.cav else "")
-        + (" (free)" if lane.movements == ("right",) and arm.right == "free" else "")
-        + (f" ({lane.bay_m:g} m bay)" if lane.bay_m else "")
-        for lane in arm.lanes
-    )
+    arm, words = road.arms[name], []
+    for lane in arm.lanes:
+        turns = [road.phasing.turns.get((name, movement)) for movement in lane.movements]
+        text = "/".join(lane.movements) + _USERS[lane.users]
+        if lane.cav:
+            text += " (CAVs)"
+        if not any(turn and turn.phases for turn in turns):
+            text += " (free)"
+        if lane.bay_m:
+            text += f" ({lane.bay_m:g} m bay)"
+        words.append(text)
+    link = f"; a link of {arm.upstream_signal_m:g} m" if name in road.fed_arms else ""
+    return ", ".join(words) + link
 
 
 def _papers(site: Site, arm: Arm, layout: Layout, shared: bool) -> Arm:

@@ -7,7 +7,8 @@ from spdl_edge.sim.scenario import Trip
 from spdl_edge.sim.scene.markup import tag
 from spdl_edge.sim.scene.network import Network
 from spdl_edge.sim.scene.plan import CAV_CLASS, HUMAN_CLASS
-from spdl_edge.site import Site
+from spdl_edge.sim.scene.routes import users_of
+from spdl_edge.site.schema import LaneUsers, Site
 
 LENGTH_M = 5.0
 HUMAN_GAP_M = 2.5
@@ -17,6 +18,20 @@ DECEL_MPS2 = 4.5
 _TAU_SLOPE = 1.1
 _DAWDLING_S = 0.327
 _FREE_RIGHT_VPH = 1650.0
+
+# What differs from a car. A bus and a bicycle pull away as SUMO's own do.
+_NOT_CARS: dict[LaneUsers, dict[str, object]] = {
+    "all": {},
+    "bus": {"vClass": "bus", "length": 12.0, "decel": 4.0},
+    "bicycle": {
+        "vClass": "bicycle",
+        "length": 1.6,
+        "minGap": 0.5,
+        "decel": 3.0,
+        "maxSpeed": 5.5,
+        "tau": 1.0,
+    },
+}
 
 
 def human_tau_s(saturation_vph: float, speed_mps: float) -> float:
@@ -52,35 +67,32 @@ def route_file(site: Site, network: Network, trips: list[Trip], step_s: float) -
         )
     ]
     phases = {(link.arm, link.movement): link.phase for link in network.links}
-    for (arm, movement), edges in network.routes.items():
+    for arm, movement in network.routes:
         phase = phases.get((arm, movement))
         saturation_vph = site.phases[phase].saturation_vph if phase else _FREE_RIGHT_VPH
-        parts += [
-            tag("route", id=f"{arm}.{movement}", edges=" ".join(edges)),
-            tag(
-                "vType",
-                id=f"{arm}.{movement}",
-                vClass=HUMAN_CLASS,
-                length=LENGTH_M,
-                minGap=HUMAN_GAP_M,
-                tau=human_tau_s(saturation_vph, site.speed_mps(arm)),
-                sigma=0.5,
-                startupDelay=1,
-                decel=DECEL_MPS2,
-                maxSpeed=top_mps,
-                lcKeepRight=0,
-                **common,
-            ),
-        ]
+        car = {
+            "vClass": HUMAN_CLASS,
+            "length": LENGTH_M,
+            "minGap": HUMAN_GAP_M,
+            "tau": human_tau_s(saturation_vph, site.speed_mps(arm)),
+            "sigma": 0.5,
+            "startupDelay": 1,
+            "decel": DECEL_MPS2,
+            "maxSpeed": top_mps,
+            "lcKeepRight": 0,
+        }
+        kind = car | _NOT_CARS[users_of(network.road, arm, movement)]
+        parts.append(tag("vType", id=f"{arm}.{movement}", **kind, **common))
+    routes = {edges: n for n, edges in enumerate(dict.fromkeys(map(network.edges, trips)))}
+    parts += (tag("route", id=n, edges=" ".join(edges)) for edges, n in routes.items())
     for trip in trips:
-        route = f"{trip.arm}.{trip.movement}"
         lane = network.buffer_lanes.get((trip.arm, trip.movement)) if trip.automated else None
         parts.append(
             tag(
                 "vehicle",
                 id=trip.id,
-                type="cav" if trip.automated else route,
-                route=route,
+                type="cav" if trip.automated else f"{trip.arm}.{trip.movement}",
+                route=routes[network.edges(trip)],
                 depart=entry_s(trip, step_s),
                 departLane="best" if lane is None else lane,
                 departPos=0,

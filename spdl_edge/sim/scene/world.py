@@ -12,6 +12,7 @@ import libsumo
 from spdl_edge.sim.checks import step_for
 from spdl_edge.sim.scenario import SPDL, Layout, Run, Scenario, Trip
 from spdl_edge.sim.scene import demand, network, vehicles
+from spdl_edge.sim.scene.cavs import Cavs
 from spdl_edge.sim.scene.crossroads import Crossroads
 from spdl_edge.sim.scene.detectors import Detectors
 from spdl_edge.sim.scene.markup import tag
@@ -52,12 +53,12 @@ class World(Crossroads):
         road, stretches = self.network.road, self.network.stretches
         super().__init__(told or site, scenario, step_s, road, stretches)
         self._program, self._tracks = program, tracks
-        # In a buffer zone CAVs wait to be called, which only those with a CAV lane ever are.
-        buffered = self.network.road.zones.buffered
-        heard = {(k.arm, k.movement) for k in self.network.links if k.cav or not buffered}
-        self._cavs = {t.id: t for t in self.trips if t.automated and (t.arm, t.movement) in heard}
-        self.points = self._cavs if point_queues else {}
-        self._keep_lane = {t.id for t in self.trips if t.automated or layout != "site"}
+        self._cavs = Cavs(self.network, self.trips, site.zones.approach_m)
+        self.points = self._cavs.heard if point_queues else {}
+        # A CAV keeps to its lane, unless it may need another in a link.
+        self._keep_lane = {
+            t.id for t in self.trips if (t.automated and not t.onward) or layout != "site"
+        }
         laid = told.detectors if told and (told.rolling or scenario.controller not in SPDL) else ()
         self._detectors = Detectors(laid, road, stretches, scenario, step_s)
         self.pedestrians = Pedestrians(site, scenario)
@@ -100,7 +101,8 @@ class World(Crossroads):
         entered = libsumo.simulation.getDepartedIDList()
         for name in self._keep_lane.intersection(entered):
             libsumo.vehicle.setLaneChangeMode(name, 0)
-        self.entered_cavs = [self._cavs[name] for name in entered if name in self._cavs]
+        entering = self._cavs.enter(entered)
+        self.entered_cavs = entering + self._cavs.new_on_links()
         self._measures.observe(self.now)
         self.detections = self._detectors.changes(self.now)
         before = self.pedestrians.in_the_way
@@ -109,7 +111,7 @@ class World(Crossroads):
         if self.pedestrians.in_the_way != before:
             self._show()
         if self._tracks:
-            self._measures.track(self.now, self.entered_cavs)
+            self._measures.track(self.now, entering)
 
     def set_signal(
         self,
@@ -122,6 +124,7 @@ class World(Crossroads):
     ) -> None:
         """Show these from now on. CAV links follow their phase, unless `cav_green` is given:
         then it and `cav_yellow` name the phases whose CAV links show each colour."""
+        self._measures.note_signal(self.now, green_phases, yellow_phases)
         human = green_phases, yellow_phases
         cav = human if cav_green is None else (cav_green, cav_yellow)
         self._lamps = "".join(
@@ -134,7 +137,7 @@ class World(Crossroads):
         self._measures.pass_point(trip, delay_s, crossed_s, left_s)
 
     def distance_m(self, cav: str) -> float:
-        return self.site.zones.approach_m - float(libsumo.vehicle.getDistance(cav))
+        return self._cavs.distance_m(cav)
 
     def human_total(self, phase: int) -> int:
         loops = (f"camera.{lane}" for lane, _ in self._cameras[phase])

@@ -100,11 +100,10 @@ def simulate(
 
     from spdl_edge.cli.simulate_view import render
     from spdl_edge.importers.volumes import read_volumes
-    from spdl_edge.sim.checks import MAX_DURATION_S, check_scenario, require_sumo
+    from spdl_edge.sim.checks import MAX_DURATION_S, check_scenario, has_push_buttons, require_sumo
     from spdl_edge.sim.counts import read_counts
     from spdl_edge.sim.rivals.tuning import tune
     from spdl_edge.sim.scenario import (
-        DETECTED,
         SPDL,
         Demand,
         DetectorFaults,
@@ -156,7 +155,8 @@ def simulate(
                 "choose a shorter window with --from and --to"
             )
     if pedestrians_ph is None:
-        pedestrians_ph = _PEDESTRIANS_PH if own_lanes and controller in (*SPDL, *DETECTED) else 0.0
+        walking = own_lanes and has_push_buttons(site, controller, lanes)
+        pedestrians_ph = _PEDESTRIANS_PH if walking else 0.0
     if factor is None:
         factor = 1.0 if listed else Demand().factor
     scenario = Scenario(

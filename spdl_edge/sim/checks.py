@@ -13,13 +13,16 @@ from spdl_edge.sim.scenario import (
     DETECTED,
     IN_CABINET,
     SPDL,
+    ControllerName,
     DetectorFaults,
     Imperfections,
+    Lanes,
     Scenario,
 )
 from spdl_edge.sim.scene.demand import periods
-from spdl_edge.sim.scene.roads import for_spdl
+from spdl_edge.sim.scene.roads import for_spdl, is_standard
 from spdl_edge.site import Site
+from spdl_edge.site.layout_checks import keys_beyond_the_paper
 
 STEPS_S = (0.5, 0.25, 0.2, 0.1)
 MAX_FLOW_VPH = 20_000
@@ -95,8 +98,31 @@ def step_for(site: Site, scenario: Scenario) -> float:
     return step_s
 
 
+def has_push_buttons(site: Site, name: ControllerName, lanes: Lanes) -> bool:
+    """SUMO's own programs have none, and they run only standard sites."""
+    return name in (*SPDL, *DETECTED) or (lanes == "site" and not is_standard(site))
+
+
+def _check_papers_road(site: Site, name: ControllerName) -> None:
+    unused = (
+        f"phases.{number}, which serves no arm"
+        for number in site.phases
+        if not site.arms_of(number)
+    )
+    if key := next(iter([*keys_beyond_the_paper(site), *unused]), None):
+        who, advice = "the paper's roads are", "pass --lanes site"
+        if name in BLUE:
+            who, advice = f"{name} is", "choose another controller"
+        raise InputError(
+            f"{who} only for the standard dual ring where traffic keeps right, "
+            f"but the site has {key}; {advice}"
+        )
+
+
 def _check_controller(site: Site, scenario: Scenario) -> None:
     name = scenario.controller
+    if name in BLUE or scenario.lanes != "site":
+        _check_papers_road(site, name)
     if name in BLUE and scenario.lanes not in ("best", "dedicated"):
         raise InputError(f"{name} needs the paper's CAV lane; pass --lanes dedicated")
     if name == "existing" and site.existing is None:
@@ -111,10 +137,10 @@ def _check_controller(site: Site, scenario: Scenario) -> None:
             "--sensing, --missed, --stuck-on and --stuck-off are for those that read the site's "
             "detectors: spdl under rolling timing, nema and max-pressure, and existing"
         )
-    if scenario.demand.pedestrians_ph and name not in (*SPDL, *DETECTED):
+    if scenario.demand.pedestrians_ph and not has_push_buttons(site, name, scenario.lanes):
         raise InputError(
-            f"{name} has no push buttons; --pedestrians is for spdl, nema and max-pressure, "
-            "and existing"
+            f"{name} has no push buttons at a standard site; --pedestrians is for spdl, nema and "
+            "max-pressure, and existing"
         )
     if scenario.tuning and name not in IN_CABINET:
         raise InputError(f"--tuned is for {' and '.join(IN_CABINET)}")

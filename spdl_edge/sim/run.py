@@ -12,10 +12,11 @@ from spdl_edge.sim.checks import check_scenario
 from spdl_edge.sim.rivals.conventional import program_for
 from spdl_edge.sim.rivals.dual_ring import DualRing
 from spdl_edge.sim.rivals.existing import existing, on_sheet
+from spdl_edge.sim.rivals.in_turn import IN_TURN
 from spdl_edge.sim.rivals.max_pressure import MaxPressure
 from spdl_edge.sim.rivals.tuning import USUAL
 from spdl_edge.sim.scenario import BLUE, DETECTED, SPDL, DetectorFaults, Layout, Run, Scenario
-from spdl_edge.sim.scene.roads import as_built, for_spdl, with_detectors
+from spdl_edge.sim.scene.roads import as_built, for_spdl, is_standard, with_detectors
 from spdl_edge.sim.scene.world import World
 from spdl_edge.site import Site
 
@@ -70,6 +71,8 @@ def _conventional(site: Site, scenario: Scenario, tracks: bool) -> Run:
     site = replace(site, zones=replace(site.zones, use_buffer=False))  # nobody calls CAVs in
     layouts: list[Layout] = ["dedicated", "mixed"] if scenario.lanes == "best" else [scenario.lanes]
     run = _in_cabinet if _needs_cabinet(scenario) else _by_program
+    if scenario.controller in IN_TURN and scenario.lanes == "site" and not is_standard(site):
+        run = _in_turn
     runs = (run(site, scenario, layout, tracks) for layout in layouts)
     return min(runs, key=lambda run: run.result.delay_s or 0.0)
 
@@ -94,6 +97,13 @@ def _in_cabinet(site: Site, scenario: Scenario, layout: Layout, tracks: bool) ->
         return _drive(
             world, nullcontext(kind(world, scenario.tuning or USUAL[scenario.controller]))
         )
+
+
+def _in_turn(site: Site, scenario: Scenario, layout: Layout, tracks: bool) -> Run:
+    """Like SUMO's programs, these have detectors of their own."""
+    told = with_detectors(replace(as_built(site, layout), detectors=(), cameras=()), "cameras")
+    with World(site, scenario, layout, tracks=tracks, told=told) as world:
+        return _drive(world, nullcontext(IN_TURN[scenario.controller](world)))
 
 
 def _by_program(site: Site, scenario: Scenario, layout: Layout, tracks: bool) -> Run:

@@ -9,13 +9,13 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from spdl_edge.sim.rivals.stages import main_street
+from spdl_edge.sim.rivals.stages import main_street, through_arms
 from spdl_edge.sim.scenario import Tuning
 from spdl_edge.sim.scene.crossroads import VIEW_M, Crossroads
+from spdl_edge.sim.scene.roads import is_standard
 from spdl_edge.site.detectors import is_stop_bar, sees_the_line
 from spdl_edge.site.lanes import STOP_BAR_WITHIN_M, SiteLane, covered, site_lanes
-from spdl_edge.site.movements import traps
-from spdl_edge.site.rings import conflict
+from spdl_edge.site.movements import Turn
 
 _CAMERA_S = 2.0
 _SLACK_S = 1e-6
@@ -42,27 +42,43 @@ class Cabinet:
     If that lane has a loop a few cars back, the loop calls and extends as one at the line would,
     and a turn that may also yield has only its permitted phase on recall. A stop-bar detector that
     pulses, is set back, or is set to lock leaves a call until its phase is green.
+
+    It has no train phase, and so never shows one. With `as_drawn` it keeps to the file's diagram,
+    as the cabinet on the street does, even where we would keep a crosswalk and an arrow apart.
     """
 
-    def __init__(self, world: Crossroads, tuning: Tuning) -> None:
+    def __init__(self, world: Crossroads, tuning: Tuning, *, as_drawn: bool = False) -> None:
         self.world, self.site, self.tuning = world, world.site, tuning
-        site, scenario = world.site, world.scenario
+        site, scenario, phasing = world.site, world.scenario, world.site.phasing
+        self.phases = {number: site.phases[number] for number in phasing.running}
+        self.for_pedestrians = set(self.phases).difference(phasing.vehicle_phases)
+        plan = phasing.diagram.only(self.phases) if as_drawn or not site.rolling else phasing
+        self.groups = plan.groups
+        self.rivals = {p: {q for q in self.phases if plan.conflict(p, q)} for p in self.phases}
+        self.traps = {pair for pair in phasing.yielding if self.phases.keys() >= set(pair)}
+        self.main = main_street(site, scenario)
+        self.through_arms = through_arms(site)
+
         self.now = 0.0
-        self.green: dict[int, float] = {}  # and until when it must stay so
+        self.green: dict[int, float] = {}  # from any leading walk, and until when it must stay so
         self.calls: dict[int, float] = {}  # of phases that are not green, and since when
         self.queues = dict.fromkeys(site.phases, 0)  # as the cameras last saw them
-        self.main = main_street(site, scenario)
-        self.rivals = {p: {q for q in site.phases if conflict(p, q)} for p in site.phases}
-        self.traps = {trap.phase: trap.oncoming for trap in traps(site)}
         self._opposed_s: dict[int, float] = {}  # since when each green has kept a call waiting
-        self._ended_s = dict.fromkeys(site.phases, -math.inf)
+        self._led_until_s: dict[int, float] = {}  # when each leading walk gives way to its green
+        self._ended_s = dict.fromkeys(self.phases, -math.inf)
+        self._overlaps: dict[Turn, int] = {}  # those that stay green, and the phase that has ended
+        self._reverts = not is_standard(site)  # as SUMO's programs do not, at a standard site
         self._walk_s: dict[int, float] = {}
         self._buttons: dict[int, float] = {}  # and since when
         self._shown: object = None
         self._camera_s = 0.0 if scenario.sensing == "cameras" else math.inf
 
         lanes = site_lanes(site)
-        watched = {n: Watched(n, n.own_phases, site.speed_mps(n.arm)) for n in lanes if n.phases}
+        watched = {
+            lane: Watched(lane, calls, site.speed_mps(lane.arm))
+            for lane in lanes
+            if (calls := tuple(dict.fromkeys(filter(None, map(self._phase_called, lane.turns)))))
+        }
         self.lanes = list(watched.values())
         self._channels = {
             d.channel: (d, [watched[n] for n in covered(d, lanes) if n in watched])
@@ -93,21 +109,31 @@ class Cabinet:
         self.recall = self.max_recall.union(
             (n for n, phase in site.phases.items() if phase.recall == "min" or phase.ped_recall),
             *(_last_resort(lane.lane) if lane in queue_seen else lane.phases for lane in unseen),
-            {"site": (), "main": self.main, "all": site.phases}[tuning.recall],
-        )
+            {"site": (), "main": self.main, "all": phasing.vehicle_phases}[tuning.recall],
+        ).intersection(self.phases)
 
     def step(self) -> None:
-        self.now = self.world.now + _SLACK_S
+        self.now = now = self.world.now + _SLACK_S
         self._sense()
         self.decide()
         for phase in self._buttons.keys() & (self.green.keys() - self._opposed_s):
-            self._walk(phase)  # it is resting, so there is time
-        phases, now = self.site.phases, self.now
-        yellow = [n for n, at_s in self._ended_s.items() if now < at_s + phases[n].yellow_s]
+            # It is resting, so there is time. A walk that leads needs the green to start again.
+            if not self.phases[phase].leading_walk_s:
+                self._walk(phase)
+            elif phase in self.green:
+                self.end([phase])
+        green = [phase for phase in self.green if now >= self.green_from_s(phase)]
+        yellow = [n for n, at_s in self._ended_s.items() if now < at_s + self.phases[n].yellow_s]
+        self._overlaps = {
+            turn: ended
+            for turn, ended in self._overlaps.items()
+            if not any(self.site.phasing.keeps_its_right(turn, ended, phase) for phase in green)
+        }
+        overlaps = {turn.name: ended for turn, ended in self._overlaps.items()}
         self.world.walk = [n for n, until_s in self._walk_s.items() if now < until_s]
-        if (shown := ([*self.green], yellow, self.world.walk)) != self._shown:
+        if (shown := (green, yellow, overlaps, self.world.walk)) != self._shown:
             self._shown = shown
-            self.world.set_signal([*self.green], yellow)
+            self.world.set_signal(green, yellow, overlaps=overlaps)
 
     def extras(self) -> dict[str, Any]:
         return {}
@@ -117,7 +143,7 @@ class Cabinet:
 
     def take_over(self, green: Collection[int], yellow: Collection[int]) -> None:
         """From another controller. Any green, yellow or red may have only just begun."""
-        for number, phase in self.site.phases.items():
+        for number, phase in self.phases.items():
             self._ended_s[number] = self.world.now - phase.yellow_s * (number not in yellow)
             if number in green:
                 self._ended_s[number] = -math.inf
@@ -127,12 +153,16 @@ class Cabinet:
     def reach_m(self, phase: int) -> float:
         return self.tuning.main_reach_m if phase in self.main else self.tuning.minor_reach_m
 
+    def green_from_s(self, phase: int) -> float:
+        """The end of a phase's latest leading walk."""
+        return self._led_until_s.get(phase, -math.inf)
+
     def opposed(self, phase: int) -> bool:
         return phase in self._opposed_s
 
     def oppose(self, phase: int) -> None:
         """Start a green's maximum timer, if it is not running."""
-        self._opposed_s.setdefault(phase, self.world.now)
+        self._opposed_s.setdefault(phase, max(self.world.now, self.green_from_s(phase)))
 
     def maxed_out(self, phase: int) -> bool:
         longest_s = self.site.phases[phase].max_green_s
@@ -143,36 +173,91 @@ class Cabinet:
     def least_s(self, phase: int) -> float:
         """The shortest green that it could be given now."""
         limits = self.site.phases[phase]
-        return max(limits.min_green_s, limits.crossing_s * self._wants_walk(phase))
+        return limits.walking_green_s if self._wants_walk(phase) else limits.min_green_s
 
-    def end(self, phases: Collection[int]) -> bool:
-        """All or none. A green whose yellow would be a trap takes the oncoming one with it."""
-        ending = {*phases, *(self.traps[n] for n in phases if self.traps.get(n) in self.green)}
-        if any(self.now < self.green[n] for n in ending):
+    def end(self, phases: Collection[int], following: Collection[int] = ()) -> bool:
+        """All or none. A green whose yellow would be a trap takes the oncoming one with it.
+
+        Overlaps stay green into the `following` phases, which the caller must then start.
+        """
+        ending = set(phases)
+        while more := {b for a, b in self.traps if a in ending and b in self.green} - ending:
+            ending |= more
+        if any(self.now < self.green[n] for n in ending) or self._traps_under_overlap(ending):
             return False
+        following = [phase for phase in following if phase not in self.green or phase in ending]
+        self._overlaps |= self._staying(ending, following)
         for phase in ending:
             del self.green[phase]
             self._opposed_s.pop(phase, None)
             self._ended_s[phase] = self.world.now
         return True
 
+    def stays_green(
+        self, lane: Watched, ending: Collection[int], following: Collection[int]
+    ) -> bool:
+        """Whether every movement of a lane would be an overlap through this change."""
+        if not all(turn.overlap for turn in lane.lane.turns):
+            return False
+        return self._staying(ending, following).keys() >= set(lane.lane.turns)
+
     def clear(self, phase: int) -> bool:
         """Whether it could turn green now."""
+        limits, phasing = self.phases[phase], self.site.phasing
+        if self._reverts and self.now < self._ended_s[phase] + limits.yellow_s + limits.own_red_s:
+            return False
         others = {phase, *self.rivals[phase]}
-        trapped = (n for n, oncoming in self.traps.items() if oncoming == phase)
+        trapped = (n for n, oncoming in self.traps if oncoming == phase)
         return others.isdisjoint(self.green) and all(
-            self.now >= self._ended_s[n] + self.site.phases[n].clearance_s
-            for n in (*others, *trapped)
+            self.now >= self._ended_s[n] + phasing.clearance_s(n) for n in (*others, *trapped)
         )
 
     def start(self, phase: int) -> bool:
         if not self.clear(phase):
             return False
-        self.green[phase] = self.world.now + self.site.phases[phase].min_green_s
+        limits, green_from_s = self.phases[phase], self.world.now
+        if self._wants_walk(phase) and limits.leading_walk_s:
+            green_from_s = self._led_until_s[phase] = green_from_s + limits.leading_walk_s
+        self.green[phase] = green_from_s + limits.min_green_s
         self.calls.pop(phase, None)
         if self._wants_walk(phase):
             self._walk(phase)
         return True
+
+    def forget_arrivals(self) -> None:
+        """Of the vehicles seen upstream, drop those that should have reached the line."""
+        for lane in self.lanes:
+            while lane.due_s and lane.due_s[0] < self.now:
+                lane.due_s.popleft()
+
+    def _staying(self, ending: Collection[int], following: Collection[int]) -> dict[Turn, int]:
+        phasing = self.site.phasing
+        names = phasing.staying_green(ending, following, self.green)
+        return {turn: names[turn.name] for turn in phasing.overlaps if turn.name in names}
+
+    def _traps_under_overlap(self, ending: set[int]) -> bool:
+        """Whether a turn would be shown its yellow while it yields to an overlap."""
+        staying = {turn.key for turn in self._overlaps}
+        return any(
+            ending.intersection(turn.permitted) and staying.intersection(turn.gives_way_to)
+            for turn in self.site.phasing.turns.values()
+        )
+
+    def _phase_called(self, turn: Turn) -> int | None:
+        return next(
+            (phase for phase in (turn.own_phase, *turn.phases) if phase in self.phases), None
+        )
+
+    def _calls_of(self, lane: Watched) -> Collection[int]:
+        """An overlap that has its green calls nothing."""
+        if not self.site.phasing.overlaps:
+            return lane.phases
+        waiting = (
+            turn
+            for turn in lane.lane.turns
+            if not turn.overlap or self.green.keys().isdisjoint(turn.protected)
+        )
+        return [phase for turn in waiting if (phase := self._phase_called(turn))]
 
     def _wants_walk(self, phase: int) -> bool:
         return phase in self._buttons or self.site.phases[phase].ped_recall
@@ -208,7 +293,9 @@ class Cabinet:
         )
         for lane in self.lanes:
             if lane.on or (lane.due_s and self.nearing(lane)):
-                called.update(lane.phases)
+                called.update(self._calls_of(lane))
+        if not self.for_pedestrians.isdisjoint(self.green):
+            called |= self.main  # the signal does not rest with all traffic stopped
         since_s = self._buttons | self.calls
         self.calls = {n: since_s.get(n, now) for n in sorted(called) if n not in self.green}
         for phase in self.green:

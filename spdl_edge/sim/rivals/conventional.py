@@ -1,4 +1,7 @@
-"""The controllers in use today, as programs for SUMO's own traffic light logic."""
+"""The controllers in use today, as programs for SUMO's own traffic light logic.
+
+They are for the standard dual ring. `in_turn` has the same rules for any other signal.
+"""
 
 from collections.abc import Collection, Mapping
 
@@ -24,10 +27,10 @@ from spdl_edge.site.rings import RINGS
 # it at once, which is rarer the more there are.
 _MAX_GAPS_S = (2.5, 1.7, 1.3)
 _CAV_SLACK_S = 0.5  # actuated: on a CAV lane, the gap is this much over the CAVs' headway
-_SETBACK_S = 2.5  # actuated: its loops' distance from the stop line, at full speed
-_CALL_S = 8.0  # actuated: a stage is skipped if nobody is this near, at full speed
-_RANGE_M = 100.0  # delay-based: how far it sees
-_MIN_LOSS_S = 3.0  # delay-based: the time a vehicle must have lost to extend a green
+SETBACK_S = 2.5  # actuated: its loops' distance from the stop line, at full speed
+CALL_S = 8.0  # actuated: a stage is skipped if nobody is this near, at full speed
+RANGE_M = 100.0  # delay-based: how far it sees
+MIN_LOSS_S = 3.0  # delay-based: the time a vehicle must have lost to extend a green
 _PRESENCE_M = 20.0  # NEMA: the length of the stop line detectors
 _PASSAGE_S = 1.0  # NEMA: how long they must be empty to end a green
 
@@ -62,6 +65,10 @@ def program_for(site: Site, scenario: Scenario, layout: Layout) -> tuple[list[st
     return shared, _single_ring(network, stages, presence_m)
 
 
+def max_gap_s(lanes_abreast: int) -> float:
+    return _MAX_GAPS_S[min(lanes_abreast, len(_MAX_GAPS_S)) - 1]
+
+
 def _fixed(network: Network, stages: list[Stage]) -> str:
     phases = []
     for stage, green_s in zip(stages, webster_greens_s(stages), strict=True):
@@ -74,7 +81,7 @@ def _actuated(site: Site, network: Network, stages: list[Stage]) -> str:
     """Each clearance leads to the next stage that has a call or, if none has, to the next."""
     lengths_m = {parts[0].lane: parts[0].length_m for parts in network.stretches.values()}
     calls_m = {
-        k.lane: min(_CALL_S * site.speed_mps(k.arm), lengths_m[k.lane] - 1) for k in network.links
+        k.lane: min(CALL_S * site.speed_mps(k.arm), lengths_m[k.lane] - 1) for k in network.links
     }
     loops = (
         tag(
@@ -98,10 +105,10 @@ def _actuated(site: Site, network: Network, stages: list[Stage]) -> str:
         following = [*starts[n + 1 :], *starts[: n + 1]]
         phases.append(_green(network, stage, finalTarget=called))
         phases += _clearance(network, stage, next=" ".join(map(str, [*following, following[0]])))
-    settings = {"detector-gap": _SETBACK_S}
+    settings = {"detector-gap": SETBACK_S}
     for link in network.links:
         abreast = sum((k.phase, k.cav) == (link.phase, link.cav) for k in network.links)
-        gap_s = _MAX_GAPS_S[min(abreast, len(_MAX_GAPS_S)) - 1]
+        gap_s = max_gap_s(abreast)
         settings[f"max-gap:{link.lane}"] = site.cav.headway_s + _CAV_SLACK_S if link.cav else gap_s
     return "".join(loops) + _logic("actuated", phases, settings)
 
@@ -110,7 +117,7 @@ def _delay_based(network: Network, stages: list[Stage]) -> str:
     phases = [p for s in stages for p in (_green(network, s), *_clearance(network, s))]
     zones = network.road.zones
     reach_m = zones.passing_m if zones.buffered else zones.approach_m
-    settings = {"detectorRange": min(_RANGE_M, reach_m), "minTimeloss": _MIN_LOSS_S}
+    settings = {"detectorRange": min(RANGE_M, reach_m), "minTimeloss": MIN_LOSS_S}
     return _logic("delay_based", phases, settings)
 
 

@@ -1,4 +1,4 @@
-"""Biased max pressure (Varaiya 2013; Hsieh et al. 2017), on a dual ring's pairs of phases.
+"""Biased max pressure (Varaiya 2013; Hsieh et al. 2017), on the phases that can show together.
 
 A lane's pressure is its saturation flow times the vehicles on it, less those that they would join.
 """
@@ -8,8 +8,9 @@ from itertools import product
 from spdl_edge.sim.rivals.cabinet import Cabinet, Watched
 from spdl_edge.sim.scenario import Tuning
 from spdl_edge.sim.scene.crossroads import Crossroads
+from spdl_edge.sim.scene.routes import as_if_right_hand
+from spdl_edge.site import Site
 from spdl_edge.site.lanes import SiteLane
-from spdl_edge.site.rings import RINGS
 
 _EMPTY_S = 3.0  # a stop bar that is vacant this long has no queue behind it
 _HINDERED = 0.3  # of the saturation flow, where a turn yields or may block a shared lane
@@ -21,20 +22,23 @@ Stage = frozenset[int]
 class MaxPressure(Cabinet):
     def __init__(self, world: Crossroads, tuning: Tuning) -> None:
         super().__init__(world, tuning)
-        phases = self.site.phases
+        site, phases = self.site, self.phases
         stages = [
-            frozenset(filter(None, pair))
-            for rings in RINGS.values()
-            for pair in product(*([n for n in ring if n in phases] or [0] for ring in rings))
+            frozenset(filter(None, chosen))
+            for rings in self.groups
+            for chosen in product(*map(self._choices, rings))
+            if any(chosen)
         ]
-        self._flows_vph = {s: [_flow_vph(lane, s) for lane in self.lanes] for s in stages}
-        self._through = {arm.through_phase for arm in self.site.arms.values()}
+        self._flows_vph = {s: [_flow_vph(site, lane, s) for lane in self.lanes] for s in stages}
+        self._through = site.phasing.through_phases
         self._stage = max(stages, key=lambda stage: len(stage & self.main))
         self._queues = [0.0] * len(self.lanes)
         self._abreast = {n: sum(n in lane.phases for lane in self.lanes) for n in phases}
         self._choose_s = 0.0
         # By arm and movement: the next signal's controller, and its arm that the turn leads to.
-        self.beyond: dict[tuple[str, str], tuple[MaxPressure, str]] = {}
+        self.beyond: dict[tuple[str, str], tuple[MaxPressure, str]] = {
+            turn.key: (self, turn.feeds) for turn in site.phasing.turns.values() if turn.feeds
+        }
 
     def decide(self) -> None:
         if self.now >= self._choose_s:
@@ -42,7 +46,7 @@ class MaxPressure(Cabinet):
             self._count()
             if self.calls and self._stage == self.green.keys():
                 stage = self._choose()
-                if self.end(self.green.keys() - stage):
+                if self.end(self.green.keys() - stage, stage):
                     self._stage = stage
         for phase in self._stage.difference(self.green):
             self.start(phase)
@@ -52,6 +56,10 @@ class MaxPressure(Cabinet):
         lanes = zip(self._queues, self.lanes, strict=True)
         shares = [(q, sum(w.lane.flows_vph) + 1) for q, w in lanes if w.lane.arm == arm]
         return sum(q * vph for q, vph in shares) / (sum(vph for _, vph in shares) or 1)
+
+    def _choices(self, ring: tuple[int, ...]) -> tuple[int, ...]:
+        """0 stands for no phase, in a ring that has none for vehicles."""
+        return (*ring, 0) if self.for_pedestrians.issuperset(ring) else ring
 
     def _net_count(self, count: float, lane: SiteLane) -> float:
         """It stays above 0, so that a lane with a vehicle still beats one with none."""
@@ -95,7 +103,8 @@ class MaxPressure(Cabinet):
             n for n, until_s in self.green.items() if self.now < until_s or n in self.max_recall
         }
         wanted = {overdue} if overdue else self.calls.keys()
-        options = [s for s in pressures if s & wanted and not s & spent]
+        barred = spent | (self.for_pedestrians - self.calls.keys() - held)
+        options = [s for s in pressures if s & wanted and not s & barred]
         if not overdue:
             options = [stage for stage in options if stage >= held - spent]
         best = max(
@@ -108,7 +117,7 @@ class MaxPressure(Cabinet):
 
     def _overdue(self) -> int | None:
         """The oldest call, if serving all in turn from now only just keeps the longest wait."""
-        phases = self.site.phases
+        phases = self.phases
         clearance_s = max(phase.clearance_s for phase in phases.values())
         # Whatever is chosen instead will hold the signal for its least green.
         at_s = self.now + max(map(self.least_s, phases)) + 2 * clearance_s + _MARGIN_S
@@ -120,9 +129,9 @@ class MaxPressure(Cabinet):
         return None
 
 
-def _flow_vph(watched: Watched, stage: Stage) -> float:
-    lane = watched.lane
-    shown = [(turn, turn.shows(stage, ())) for turn in lane.turns if turn.movement != "right"]
+def _flow_vph(site: Site, watched: Watched, stage: Stage) -> float:
+    lane, at_kerb = watched.lane, as_if_right_hand(site, "right")
+    shown = [(turn, turn.shows(stage, ())) for turn in lane.turns if turn.movement != at_kerb]
     shown = shown or [(turn, turn.shows(stage, ())) for turn in lane.turns]
     if all(lamp == "red" for _, lamp in shown):
         return 0.0

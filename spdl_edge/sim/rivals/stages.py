@@ -1,6 +1,7 @@
 """An engineer's timing sheet: which phases run together, and Webster's greens for them."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
@@ -9,8 +10,10 @@ from msgspec.structs import replace
 
 from spdl_edge.sim.scenario import Layout, Scenario
 from spdl_edge.sim.scene.demand import mean_vph
+from spdl_edge.sim.scene.routes import users_of
 from spdl_edge.site import Site
-from spdl_edge.site.lanes import site_lanes
+from spdl_edge.site.lanes import SiteLane, site_lanes
+from spdl_edge.site.ring_plan import Group
 from spdl_edge.site.rings import BARRIER_OF, RINGS, conflict
 from spdl_edge.site.schema import MOVEMENTS
 
@@ -75,14 +78,48 @@ def best_stages(site: Site, scenario: Scenario, layout: Layout) -> list[Stage]:
     return min(possible, key=lambda plan: _delay_veh_s(plan, scenario.duration_s), default=by_arm)
 
 
-def main_street(site: Site, scenario: Scenario) -> set[int]:
-    """The through phases of the barrier that carries more through traffic."""
-    flows_vph = {
-        arm.through_phase: mean_vph(site, scenario, name, "through")
+def any_stages(site: Site, scenario: Scenario) -> list[Stage]:
+    """For any phasing, on the site's own lanes. A phase may run on through several stages."""
+    phasing, lanes = site.phasing, _counted_lanes(site, scenario)
+
+    def lanes_that_flow(order: list[tuple[int, ...]]) -> int:
+        return sum(any(_flows_in(lane, phases) for phases in order) for lane in lanes)
+
+    order: list[tuple[int, ...]] = []
+    for barrier in phasing.barriers:
+        sequences = (phasing.order(barrier), *phasing.sequences[barrier])
+        order += max((_side_by_side(site, rings) for rings in sequences), key=lanes_that_flow)
+    stages = []
+    for phases, ratio in zip(order, _flow_ratios(lanes, order), strict=True):
+        own = [n for n in phases if sum(n in others for others in order) == 1] or phases
+        limits = [site.phases[n] for n in own if n in phasing.vehicle_phases or len(own) == 1]
+        stages.append(
+            stage_of(site, phases, [LaneGroup(frozenset(phases), ratio, 1.0)])._replace(
+                min_green_s=max((limit.min_green_s for limit in limits), default=0.0),
+                max_green_s=max((limit.max_green_s for limit in limits), default=0.0),
+            )
+        )
+    return stages
+
+
+def through_arms(site: Site) -> Counter[int]:
+    """By phase, how many arms' ordinary through traffic it serves."""
+    return Counter(
+        phase
         for name, arm in site.arms.items()
-        if arm.through_phase
-    }
-    sides = ({n for n in flows_vph if BARRIER_OF[n] == barrier} for barrier in RINGS)
+        for phase in arm.phases_of("through")
+        if users_of(site, name, "through") == "all"
+    )
+
+
+def main_street(site: Site, scenario: Scenario) -> set[int]:
+    """The through phases of the barrier that carries the most through traffic."""
+    phasing, flows_vph = site.phasing, defaultdict[int, float](float)
+    for name, arm in site.arms.items():
+        phases = [phase for phase in arm.phases_of("through") if phase in phasing.running]
+        if phases and users_of(site, name, "through") == "all":
+            flows_vph[phases[0]] += mean_vph(site, scenario, name, "through")
+    sides = ({n for n in flows_vph if phasing.barrier_of[n] == b} for b in phasing.barriers)
     return max(sides, key=lambda phases: (sum(flows_vph[n] for n in phases), len(phases)))
 
 
@@ -129,6 +166,50 @@ def _delay_veh_s(stages: list[Stage], duration_s: float) -> float:
             root = math.sqrt((x - 1) ** 2 + 4 * x / (capacity_vph * hours))
             total += flow_vph * (uniform_s + 900 * hours * (x - 1 + root))
     return total
+
+
+def _side_by_side(site: Site, rings: Group) -> list[tuple[int, ...]]:
+    """The stages between two barriers. A ring with fewer phases stays longer in its main one."""
+    length, through, stretched = max(map(len, rings)), through_arms(site), []
+    for ring in filter(None, rings):
+        main = ring.index(max(reversed(ring), key=through.__getitem__))
+        stretched.append((*ring[:main], *[ring[main]] * (length - len(ring)), *ring[main:]))
+    return list(zip(*stretched, strict=True))
+
+
+def _counted_lanes(site: Site, scenario: Scenario) -> list[SiteLane]:
+    """The signalised lanes, with the scenario's mean flows."""
+    arms = {
+        name: replace(arm, volumes_vph={m: mean_vph(site, scenario, name, m) for m in MOVEMENTS})
+        for name, arm in site.arms.items()
+    }
+    return [lane for lane in site_lanes(replace(site, arms=arms)) if lane.phases]
+
+
+def _flows_in(lane: SiteLane, phases: tuple[int, ...]) -> bool:
+    """Whether no movement blocks a lane. A turn that has an arrow is timed to need it."""
+    return all(
+        any(phase in phases for phase in (turn.own_phase, *turn.protected))
+        for turn in lane.turns
+        if turn.phases
+    )
+
+
+def _flow_ratios(lanes: list[SiteLane], order: list[tuple[int, ...]]) -> list[float]:
+    """Each stage's. A lane that flows in several adds only what those lack between them."""
+    needs = []
+    for lane in lanes:
+        ratio = sum(lane.flows_vph) / lane.saturation_vph
+        if serving := [n for n, phases in enumerate(order) if _flows_in(lane, phases)]:
+            needs.append((serving, ratio))
+        else:
+            partly = (n for n, phases in enumerate(order) if set(phases) & set(lane.own_phases))
+            needs += (([n], ratio) for n in partly)
+    ratios = [0.0] * len(order)
+    for serving, ratio in sorted(needs, key=lambda need: len(need[0])):
+        lacking = ratio - sum(ratios[n] for n in serving)
+        ratios[max(serving, key=ratios.__getitem__)] += max(0.0, lacking)
+    return ratios
 
 
 def _by_arm(site: Site, barrier: int) -> list[tuple[int, ...]]:

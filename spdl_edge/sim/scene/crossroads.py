@@ -1,8 +1,9 @@
 """One signal in a running SUMO simulation, as whatever works it sees it."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import chain
+from typing import NamedTuple
 
 import libsumo
 
@@ -10,11 +11,19 @@ from spdl_edge.control.events import DetectorChange
 from spdl_edge.sim.scenario import Scenario, Trip
 from spdl_edge.sim.scene.waits import HALTED_MPS
 from spdl_edge.site import Site
-from spdl_edge.site.lanes import Stretch, site_lanes
+from spdl_edge.site.lanes import SiteLane, Stretch, site_lanes
 
 VIEW_M = 60.0  # how far an ordinary camera sees
 
 Stretches = Mapping[tuple[str, int], tuple[Stretch, ...]]  # by arm and lane, from the stop line
+
+
+class Approaching(NamedTuple):
+    name: str
+    distance_m: float  # from its front to the stop line
+    speed_mps: float
+    length_m: float
+    time_loss_s: float  # on its whole trip so far
 
 
 class Crossroads:
@@ -36,6 +45,7 @@ class Crossroads:
         self.detections: list[DetectorChange] = []  # in simulated seconds
         self.pushed: list[int] = []  # the phases whose button was
         self.entered_cavs: list[Trip] = []  # signalised, and new on an approach
+        self._stretches = stretches
         self._lanes = {
             phase: [
                 stretches[lane.arm, lane.number]
@@ -63,6 +73,16 @@ class Crossroads:
     def human_total(self, phase: int) -> int:
         """Vehicles that have reached the camera's counting line in a phase's ordinary lanes."""
         raise NotImplementedError
+
+    def approaching(self, lane: SiteLane, within_m: float) -> Iterator[Approaching]:
+        """The vehicles in a lane that are this near the stop line, from the front."""
+        vehicle = libsumo.vehicle
+        for stretch in self._stretches[lane.arm, lane.number]:
+            for name in reversed(libsumo.lane.getLastStepVehicleIDs(stretch.lane)):
+                if (distance_m := stretch.far_m - vehicle.getLanePosition(name)) > within_m:
+                    return
+                speed_mps, length_m = vehicle.getSpeed(name), vehicle.getLength(name)
+                yield Approaching(name, distance_m, speed_mps, length_m, vehicle.getTimeLoss(name))
 
     def human_queue(self, phase: int, within_m: float = math.inf) -> int:
         """Vehicles halted in a phase's ordinary lanes, this near the stop line."""

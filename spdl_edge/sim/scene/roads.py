@@ -6,10 +6,22 @@ from msgspec.structs import replace
 
 from spdl_edge.sim.scenario import Layout, Scenario, Sensing
 from spdl_edge.site.lanes import STOP_BAR_WITHIN_M, listed_lanes, usual_detectors
+from spdl_edge.site.layout_checks import keys_beyond_the_paper
 from spdl_edge.site.load import checked
+from spdl_edge.site.mirror import right_hand_twin
 from spdl_edge.site.schema import Arm, Lane, LaneUsers, Movement, Site
 
 _USERS: dict[LaneUsers, str] = {"all": "", "bus": " (buses)", "bicycle": " (bicycles)"}
+
+
+def is_standard(site: Site) -> bool:
+    """Whether it is a plain dual ring, on either side of the road, as SUMO's programs need."""
+    phasing = site.phasing
+    if keys_beyond_the_paper(right_hand_twin(site)):
+        return False
+    if site.rolling and (phasing.overlaps or phasing.kept_apart):
+        return False
+    return phasing.vehicle_phases == phasing.running
 
 
 def as_built(site: Site, layout: Layout, shared: Collection[str] = ()) -> Site:

@@ -1,14 +1,11 @@
 """`compare` at 20 of Tempe's signals. Each is simulated alone, with no CAVs."""
 
 import argparse
-import random
-from contextlib import suppress
 from pathlib import Path
 from statistics import median
 
 from benchmarks import table
 from benchmarks.delay_cases import FIELD
-from spdl_edge.errors import InputError
 from spdl_edge.importers.utdf import draft_site, read_export
 from spdl_edge.sim.compare.design import Asked, design
 from spdl_edge.sim.compare.findings import comparison
@@ -17,8 +14,9 @@ from spdl_edge.sim.compare.words import percent
 from spdl_edge.sim.executor import executor
 
 EXPORT = FIELD / "utdf/tempe.csv"
-DRAW_SEED = 14
-SITES = 20
+# Drawn at random from the signals that had volumes and fitted the standard dual ring. The list is
+# fixed, so that results stay comparable.
+NODES = (41, 13, 87, 23, 89, 127, 219, 3, 14, 96, 60, 93, 251, 68, 66, 747, 94, 63, 92, 236)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.tempe", description=__doc__)
 parser.add_argument("--budget", type=float, default=60, help="CPU seconds a site")
@@ -28,20 +26,8 @@ parser.add_argument("--out", default="results", help="where finished runs are ke
 
 
 def drawn():
-    """The first that draft with volumes, of all signals in one fixed order. So a signal that
-    comes to be drafted changes at most one place."""
     export = read_export(EXPORT)
-    nodes = export.signals
-    random.Random(DRAW_SEED).shuffle(nodes)
-    sites = []
-    for node in nodes:
-        with suppress(InputError):
-            site = draft_site(export, node).site
-            if any(any(arm.volumes_vph.values()) for arm in site.arms.values()):
-                sites.append(site)
-        if len(sites) == SITES:
-            break
-    return sites
+    return [draft_site(export, str(node)).site for node in NODES]
 
 
 def run(options):

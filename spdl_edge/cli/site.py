@@ -59,7 +59,7 @@ def from_utdf(
     if intersection and not out:
         raise InputError("--intersection all needs --out, a folder for the site files")
     drafted = 0
-    for node in export.signals:
+    for node in export.controllers:
         try:
             draft = draft_site(export, node)
         except InputError as error:
@@ -68,11 +68,13 @@ def from_utdf(
             drafted += 1
             vph = sum(vph for arm in draft.site.arms.values() for vph in arm.volumes_vph.values())
             state = f"{_size(draft)}, {f'{vph:,.0f} veh/h' if vph else 'no volumes'}"
+            if others := export.nodes_of(node)[1:]:
+                state += f", also runs node {printable(' and '.join(others))}"
             if intersection and out:
                 write_new(out / f"{draft.site.id}.toml", draft.text, force)
         print(f"{printable(node):>6}  {streets(export, node):<44}  {state}")
     done = f"are drafted in {out}" if intersection else "can be drafted: choose with --intersection"
-    print(f"{drafted} of {len(export.signals)} signals {done}")
+    print(f"{drafted} of {len(export.controllers)} signals {done}")
     if out and not intersection:
         raise InputError(f"{out} is not written: choose a signal with --intersection")
 

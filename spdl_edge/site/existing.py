@@ -26,10 +26,17 @@ def starts_s(site: Site, sheet: Existing) -> dict[int, float]:
     diagram, starts = site.phasing.diagram, {}
     for ring in _rings(site):
         at_s = dict(enumerate(accumulate(_barriers_s(site, sheet), initial=0.0), 1))
-        for phase in ring_order(site, sheet, ring):
+        for phase in _with_train_phases(site, ring_order(site, sheet, ring), ring):
             starts[phase] = at_s[diagram.barrier_of[phase]]
-            at_s[diagram.barrier_of[phase]] += sheet.splits_s[phase]
-    return starts
+            at_s[diagram.barrier_of[phase]] += sheet.splits_s.get(phase, 0.0)
+    return {phase: at_s for phase, at_s in starts.items() if phase in site.phasing.running}
+
+
+def _with_train_phases(site: Site, order: tuple[int, ...], ring: int) -> list[int]:
+    """A phase that holds traffic for a train keeps its place in the ring, and may have a split."""
+    timed = iter(order)
+    listed = (phase for group in site.phasing.diagram.groups for phase in group[ring - 1])
+    return [next(timed) if phase in site.phasing.running else phase for phase in listed]
 
 
 def _rings(site: Site) -> range:

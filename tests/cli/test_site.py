@@ -59,7 +59,7 @@ def test_an_exports_signals_are_listed_with_why_one_is_refused(from_utdf):
     code, out, _ = from_utdf()
     first, second, total = (" ".join(line.split()) for line in out.splitlines())
     assert (code, first) == (0, "1 Elm & Main 4 arms, 6 phases, 2,090 veh/h")
-    assert second == "3 refused: the file has no lanes for it"
+    assert second == "3 refused: the file has no lanes for it that name a phase"
     assert total.startswith("1 of 2 signals")
 
 

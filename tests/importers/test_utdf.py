@@ -1,18 +1,16 @@
 """Synchro exports: a made-up one, in its variants, and two real ones."""
 
 import random
+from itertools import combinations
 
 import pytest
-from msgspec.structs import replace
 
-from spdl_edge.edge.cabinet.objects import HOLD
 from spdl_edge.errors import InputError
 from spdl_edge.importers.utdf import draft_site, read_export
 from spdl_edge.site.arm_keys import left_mode
 from spdl_edge.site.cautions import cautions
-from spdl_edge.site.schema import Cabinet, Neighbour
+from spdl_edge.site.schema import Neighbour
 from spdl_edge.site.slips import slips
-from tests.edge.cabinet.virtual import Virtual
 from tests.support import shared_data
 
 EXPORT = """[Network]
@@ -185,20 +183,15 @@ def test_a_two_phase_controller_keeps_its_own_numbers(draft):
         Start="10,66",
         End="66,10",
     ).site
-    assert {n: site.cabinet_phase(n) for n in site.phases} == {2: 1, 6: 1, 4: 2, 8: 2}
-    assert (site.existing.offset_s, site.existing.splits_s) == (10, {2: 56, 6: 56, 4: 34, 8: 34})
-
-    site = replace(site, cabinet=Cabinet("127.0.0.1", mode="control"))
-    run = Virtual(site, solves=False, own_green_s=1).until_joined().run(60)
-    assert list(run.settings.phases) == [1, 2] and run.departures() == []
-    assert {mask for _, oid, mask in run.writes if oid == HOLD} == {0, 0b01, 0b10}
+    assert (site.rings, site.arms_of(1)) == (("1 2",), ["eastbound", "westbound"])
+    assert (site.existing.offset_s, site.existing.splits_s) == (10, {1: 56, 2: 34})
 
 
 def test_split_phasing_and_a_flashing_arrow(draft):
     site = draft(BRP="112,111,211,212,121,122,221,213", PermPhase1="8,,,4,,4,,,,2,,").site
-    assert phasing(site)["northbound"] == (3, 3, "protected")
-    assert phasing(site)["southbound"] == (4, 4, "protected")
-    assert (site.cabinet_phase(3), site.arms["westbound"].flashing_yellow_arrow) == (8, True)
+    assert site.rings == ("2 1 | 4 8", "5 6 |")
+    assert site.phasing.turns["northbound", "left"].protected == (8,)
+    assert site.arms["westbound"].flashing_yellow_arrow
 
 
 def test_the_longest_wait_is_raised_only_if_it_must_be(draft):
@@ -225,10 +218,12 @@ def test_however_it_is_saved(draft, save):
 @pytest.mark.parametrize(
     ("rows", "reason"),
     [
-        ({"Node_1": 4}, "one controller runs nodes 1 and 4"),
         ({"Storage": ",,,long"}, "line 29: Storage of SBL must be a number"),
-        ({"Phase1": ",8,,,4,5,3,2,,1,6,"}, "eastbound uses phase 3, which has no timing"),
-        ({"Phase1": ",6,,,4,5,5,2,,1,6,"}, "run together, but do not face each other"),
+        ({"Phase1": ",8,,,4,5,3,2,,1,6,"}, "EBL uses phase 3, which has no timing"),
+        (
+            {"Phase1": ",6,,,4,5,5,2,,1,6,", "BRP": "112,111,211,212,121,113,221,222"},
+            "phase 6 sends northbound through traffic across westbound",
+        ),
         ({"Yellow": None}, "has no Yellow"),
         ({"MaxGreen": None}, "no .Phases. rows"),
     ],
@@ -276,28 +271,24 @@ def test_a_damaged_export_gives_a_draft_or_an_input_error(draft, rounds=60):
     assert outcomes == {True, False}
 
 
-def test_four_fifths_of_tempe_draft_and_the_rest_say_why():
-    export = read_export(shared_data("field/utdf/tempe.csv"))
-    sites, refused = {}, []
-    for node in export.signals:
-        lanes = export.of("lanes", node)
-        total_vph = sum(lanes.number("Volume", column) for column in lanes.columns("Volume"))
-        if not (total_vph and export.of("phases", node)):
-            continue
-        try:
-            site = draft_site(export, node).site
-        except InputError as error:
-            refused.append(str(error))
-            continue
-        sites[site.id] = site
+@pytest.fixture(scope="module")
+def tempe():
+    return read_export(shared_data("field/utdf/tempe.csv"))
+
+
+def test_every_controller_of_tempe_drafts_with_its_own_numbers_and_all_its_traffic(tempe):
+    sites = {}
+    for node in tempe.controllers:
+        site = sites[f"intersection-{node}"] = draft_site(tempe, node).site
+        rows = [tempe.of("lanes", one) for one in tempe.nodes_of(node)]
+        total_vph = sum(r.number("Volume", column) for r in rows for column in r.columns("Volume"))
         assert sum(sum(arm.volumes_vph.values()) for arm in site.arms.values()) == total_vph
         assert site.existing
-        assert not any(caution.dangerous for caution in cautions(site))
-        assert not list(slips(site))
-    assert len(sites) + len(refused) == 190
-    assert len(sites) >= 0.8 * 190
-    reasons = "runs nodes", "phases above 8", "further phase", "pedestrian crossing"
-    assert all(any(reason in said for reason in reasons) for said in refused)
+        assert not (site.phasing.remedies() or list(slips(site)))
+        brp = {phase: tempe.of("phases", node).text("BRP", f"D{phase}") for phase in site.phases}
+        for (a, ours), (b, theirs) in combinations(brp.items(), 2):
+            assert site.phasing.conflict(a, b) == (ours[0] != theirs[0] or ours[1] == theirs[1])
+    assert len(sites) == 227
     mirrored = [
         (ours, next(theirs for theirs in sites[ours.site].neighbours if theirs.site == site.id))
         for site in sites.values()
@@ -306,6 +297,20 @@ def test_four_fifths_of_tempe_draft_and_the_rest_say_why():
     ]
     assert len(mirrored) > 200
     assert all((a.arm, a.movements) == (b.its_arm, b.our_movements) for a, b in mirrored)
+
+
+def test_either_node_of_a_diamond_gives_the_one_site_with_its_links(tempe):
+    site = draft_site(tempe, "306").site
+    assert site == draft_site(tempe, "6").site
+    assert {turn.name: turn.feeds for turn in site.phasing.turns.values() if turn.feeds} == {
+        "northbound-6.through": "northbound-306",
+        "eastbound-6.left": "northbound-306",
+        "southbound-306.through": "southbound-6",
+        "westbound-306.left": "southbound-6",
+    }
+    assert site.phasing.turns["southbound-6", "through"].protected == (6, 7, 8)
+    assert {detector.arm for detector in site.detectors} <= set(site.arms)
+    assert {table.site for table in site.neighbours} == {"intersection-13", "intersection-503"}
 
 
 def test_bullhead_drafts():

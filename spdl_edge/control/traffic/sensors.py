@@ -1,8 +1,7 @@
 """Cameras and detectors together. Each timing gets what both of them know."""
 
 import math
-from collections.abc import Collection
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from spdl_edge.control.commands import Command, PhaseTimes
 from spdl_edge.control.events import CabinetReport, QueueReport

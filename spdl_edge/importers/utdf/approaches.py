@@ -1,4 +1,4 @@
-"""A node's approaches: lanes, bays, volumes and detectors."""
+"""The columns of [Lanes]: lanes, bays, volumes, phases and detectors."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -41,9 +41,18 @@ class Group(NamedTuple):
     movement: Movement
     lanes: int
     volume_vph: float
-    protected: int | None
-    permitted: int | None
+    protected: tuple[int, ...]
+    permitted: tuple[int, ...]
     free: bool
+
+    @property
+    def turn(self) -> str:
+        """As the column's name ends, such as "L" or "R2"."""
+        return self.column[2:]
+
+    @property
+    def signal(self) -> tuple[set[int], set[int], bool]:
+        return set(self.protected), set(self.permitted), self.free
 
 
 class GroupLane(NamedTuple):
@@ -71,32 +80,29 @@ def groups_of(rows: Records, direction: str, notes: list[str]) -> list[Group]:
     driven = [one for one in listed if one.lanes or one.volume_vph or one.column in shared]
     if driven and not any(group.lanes for group in driven):
         raise LayoutError(f"{NAMES[direction]} has volumes but no lanes")
-    for group in driven:
-        if group.column[2:] not in "LTR" and group.volume_vph:
-            notes.append(f"{group.column} is counted with the {group.movement} turn.")
     return driven
 
 
+def phases_in(rows: Records, row_name: str, column: str) -> tuple[int, ...]:
+    """From the rows Phase1 to Phase4, or PermPhase1 to PermPhase4."""
+    listed = (rows.whole(f"{row_name}{n}", column, signed=True) for n in (1, 2, 3, 4))
+    return tuple(dict.fromkeys(filter(None, listed)))
+
+
 def _group(rows: Records, column: str, movement: Movement, notes: list[str]) -> Group:
-    for name in (f"{kind}{n}" for kind in ("Phase", "PermPhase") for n in (2, 3, 4)):
-        if other := rows.whole(name, column, signed=True):
-            raise LayoutError(f"{column} runs in a further phase, {other} ({name}), as an overlap")
-    protected, permitted = (rows.whole(name, column, True) for name in ("Phase1", "PermPhase1"))
+    protected, permitted = phases_in(rows, "Phase", column), phases_in(rows, "PermPhase", column)
     if (lanes := rows.whole("Lanes", column)) > _MOST_LANES:
         raise LayoutError(f"{column} has {lanes} lanes")
     volume_vph = rows.number("Volume", column) or 0.0
     if volume_vph and (growth := rows.number("Growth", column) or 100) != 100:
         volume_vph = round(volume_vph * growth / 100)
         notes.append("Volumes include the file's growth factors.")
-    free = _FREE in (protected, permitted) or (
-        movement == "right"
-        and rows.whole("Right Channeled", column) in _CHANNELLED
-        and max(protected, permitted) <= 0
-    )
-    if free and movement != "right":
-        raise LayoutError(f"{column} runs free, past the signal; only a right turn can")
-    phases = (phase if phase > 0 and not free else None for phase in (protected, permitted))
-    return Group(column, movement, lanes, volume_vph, next(phases), next(phases), free)
+    phases = protected + permitted
+    channelled = movement == "right" and rows.whole("Right Channeled", column) in _CHANNELLED
+    if _FREE in phases or (channelled and not phases):
+        return Group(column, movement, lanes, volume_vph, (), (), free=True)
+    permitted = tuple(phase for phase in permitted if phase not in protected)
+    return Group(column, movement, lanes, volume_vph, protected, permitted, free=False)
 
 
 def lanes_of(rows: Records, groups: list[Group], metre: float, notes: list[str]) -> list[GroupLane]:

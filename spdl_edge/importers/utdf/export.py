@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -18,6 +19,7 @@ MOVEMENT = re.compile(f"({'|'.join(HEADINGS_DEG)})(U|L2|L|T|R2|R)")
 _IN_THOUSANDS = ("Volume", "SatFlow")  # whole numbers, so 1,770 is not ambiguous
 _WIDEST_LANE_M = 6
 _LARGEST = 1e7
+_MOST_NODES = 8  # of one controller
 
 
 class Records:
@@ -71,6 +73,10 @@ class Records:
             raise LayoutError(f"{place}: {name} of {column} must be whole, not {value:g}")
         return int(value)
 
+    def node(self, name: str, column: str) -> str:
+        """The node that a cell names. Empty if it is blank."""
+        return str(self.whole(name, column)) if self.text(name, column) else ""
+
 
 @dataclass(frozen=True, eq=False)
 class Export:
@@ -83,12 +89,42 @@ class Export:
     @property
     def signals(self) -> list[str]:
         """The nodes that have timing, or whose lanes name phases."""
+        return list(self._signals)
+
+    @cached_property
+    def _signals(self) -> list[str]:
         nodes = {
             node
             for (section, node), records in self.records.items()
             if section in ("timeplans", "phases") or records.columns("Phase1")
         }
         return sorted(nodes, key=lambda node: (len(node), node))
+
+    @property
+    def controllers(self) -> list[str]:
+        """The signals, without those that another node's controller runs."""
+        return [node for node in self.signals if self.controller_of(node) == node]
+
+    def controller_of(self, node: str) -> str:
+        """The node under whose number the timing of this one is given."""
+        return self._run_by.get(node, node)
+
+    def nodes_of(self, controller: str) -> list[str]:
+        """The nodes that one controller runs, with its own first."""
+        return [controller, *(node for node, by in self._run_by.items() if by == controller)]
+
+    @cached_property
+    def _run_by(self) -> dict[str, str]:
+        """Some exports repeat a controller's timing under each of its nodes. The first counts."""
+        run_by: dict[str, str] = {}
+        for owner in self.signals:
+            if owner in run_by or not self.of("phases", owner):
+                continue
+            for index in range(_MOST_NODES):
+                node = _node_id(self.of("timeplans", owner).text(f"Node {index}"))
+                if node not in ("", "0", owner, *run_by.values()):
+                    run_by.setdefault(node, owner)
+        return run_by
 
     def units(self, node: str, notes: list[str]) -> tuple[float, float]:
         """The file's length in metres, and its speed in m/s."""
@@ -136,10 +172,15 @@ def _read(rows: list[Row], export: Export) -> None:
                 raise ValueError(f"{row.place}: the header names a column twice")
             name_at, node_at = columns.pop("RECORDNAME", None), columns.pop("INTID", None)
         elif section:
-            name, node = row.cell(name_at), re.sub(r"[.,]0+$", "", row.cell(node_at))
+            name, node = row.cell(name_at), _node_id(row.cell(node_at))
             if (name or section == "nodes") and (node or section == "network"):
                 records = export.records.setdefault((section, node), Records())
                 records.add(name or "Node", row, columns)
+
+
+def _node_id(text: str) -> str:
+    """A workbook may write node 5 as 5.0."""
+    return re.sub(r"[.,]0+$", "", text)
 
 
 def _is_header(cells: list[str]) -> bool:

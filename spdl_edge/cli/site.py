@@ -107,7 +107,7 @@ def from_sumo(
         if junction.refusal:
             print(f"{printable(junction.signal)} does not fit: {junction.refusal}")
     if not drafts:
-        raise InputError(f"{config}: none of its signals fits a dual ring")
+        raise InputError(f"{config}: none of its signals can be drafted")
     print(f"{len(drafts)} of {len(junctions)} signals are drafted in {out}")
 
 

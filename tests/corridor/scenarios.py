@@ -21,6 +21,7 @@ FIELD = {
     "tuscaloosa": "tuscaloosa-us82/us82.sumocfg",
     "saltlake": "saltlake-400s/saltlake.sumocfg",
     "ingolstadt1": "ingolstadt1/ingolstadt1.sumocfg",
+    "bologna": "bologna-acosta/run.sumocfg",
 }
 
 

@@ -5,12 +5,13 @@ import gzip
 import pytest
 
 from spdl_edge.errors import InputError
+from spdl_edge.importers.sumo.files import elements
 from spdl_edge.site import load_site, parse_site
 from spdl_edge.site.dump import dump_site
 from spdl_edge.site.schema import Neighbour
 from tests.corridor.scenarios import (
-    CROSS,
     MAIN,
+    RED,
     arterial,
     edit,
     field,
@@ -31,6 +32,7 @@ def test_tuscaloosa_has_its_field_timings_bays_and_neighbours():
     through, left = last.phases[2], last.phases[3]
     assert (through.min_green_s, through.yellow_s, through.red_clear_s) == (25, 4.5, 2)
     assert (left.min_green_s, left.max_green_s, left.yellow_s) == (10, 35.5, 3.5)
+    assert (through.recall, left.recall) == ("min", "none")
     east = middle.arms["eastbound"]
     assert (east.left_phase, east.through_phase, east.left) == (1, 6, "protected-permissive")
     assert lanes(east) == ["left 113.1", "through", "through"]
@@ -60,11 +62,9 @@ def test_every_lane_has_a_stop_bar_and_nothing_reaches_the_signal_before(name):
 def test_ingolstadts_stages_keep_both_overlaps():
     [site] = sites(field("ingolstadt1")).values()
     north, south, stem = (site.arms[f"{way}bound"] for way in ("north", "south", "east"))
-    assert north.left == "protected-permissive"
-    assert (south.right_overlap_phase, stem.right_overlap_phase) == (
-        stem.left_phase,
-        south.through_phase,
-    )
+    assert site.stages == (1, 2, 3)
+    assert (north.turns["left"].protected, north.turns["left"].permitted) == ((2,), (1,))
+    assert set(south.turns["right"].phases) == set(stem.turns["right"].phases) == {1, 3}
     assert stem.volumes_vph == {"left": 157, "right": 306}
 
 
@@ -83,54 +83,47 @@ def test_the_command_writes_a_file_for_each_signal_and_overwrites_none(tmp_path,
     assert (code, "--force" in err) == (2, True)
 
 
-@pytest.mark.parametrize(
-    ("greens", "phases", "left"),
-    [
-        ((MAIN, CROSS), 4, "permissive"),
-        ((MAIN, "rrrrrrGrrrrrrG", CROSS), 6, "protected-permissive"),
-        (("rrrGGGrrrrGGGr", "rrrrrrGrrrrrrG", CROSS), 6, None),
-        (("rrrrrrrrrrGGGG", "rrrGGGGrrrrrrr", CROSS), 4, None),
-    ],
-    ids=["two stages", "lagging lefts", "protected lefts", "split phasing"],
-)
-def test_stage_programs_become_dual_rings(tmp_path, greens, phases, left):
-    site = sites(staged(tmp_path, *stages(*greens)))["J1"]
-    assert (len(site.phases), site.arms["eastbound"].left) == (phases, left)
-    assert {phase.yellow_s for phase in site.phases.values()} == {4}
-
-
-def test_an_all_red_after_a_lagging_turn_holds_when_that_turn_is_skipped(tmp_path):
-    site = sites(arterial(tmp_path, 1, ("--no-turnarounds", "--tls.allred.time=2")))["J1"]
-    assert site.arms["eastbound"].left_phase
-    assert {phase.red_clear_s for phase in site.phases.values()} == {2}
-
-
-@pytest.mark.parametrize(
-    ("greens", "reason"),
-    [
-        (("GGgGGGgrrrrrrr", "rrrrrrrGGgGGGg"), "run together, but do not face each other"),
-        (("rrrGGGgrrrGGGg", "r" * 14), "no signalised cross street"),
-        (
-            ("rrrrGGgrrrGGGg", CROSS, "rrrGrrrrrrrrrr"),
-            "westbound right turn has a stage of its own",
-        ),
-        (("rrrGGrgrrrGGGg", CROSS, "rrrrrGrrrrrrrr"), "through lanes have different signals"),
-    ],
-)
-def test_a_signal_that_does_not_fit_is_named_with_the_reason(tmp_path, cli, greens, reason):
-    config = staged(tmp_path, *stages(*greens), signals=2)
+def test_a_signal_that_does_not_fit_is_named_with_the_reason(tmp_path, cli):
+    config = staged(tmp_path, *stages(MAIN), (RED, 10), signals=2)
     code, out, _ = cli("site", "from-sumo", config, "--out", tmp_path / "sites")
     [line] = (line for line in out.splitlines() if line.startswith("J1 does not fit"))
-    assert (code, reason in line) == (0, True)
+    assert (code, "serves no other traffic and no crosswalk" in line) == (0, True)
     other = load_site(tmp_path / "sites/J2.toml")
     assert (other.neighbours, bool(other.arms["eastbound"].upstream_signal_m)) == ((), True)
 
 
-def test_two_turns_that_cross_are_never_drafted_side_by_side(tmp_path):
-    config = staged(tmp_path, *stages("rrrrrrrrrrGGGG", "rrrGGGrrrrGGGr", "rrrGGGGrrrrrrr", CROSS))
-    assert len(sites(config)["J1"].phases) == 6
-    edit(tmp_path / "net.xml", r'(<junction id="J1".*?index="6" [^>]*foes=")0', r"\g<1>1")
-    assert "they cross and its program keeps them apart" in junctions(config)["J1"].refusal
+def test_bologna_has_its_stages_and_the_links_between_its_junctions():
+    found = sites(field("bologna"))
+    counts = {name: len(site.stages) for name, site in found.items()}
+    assert counts == {"209": 3, "210": 3, "219": 5, "220": 3, "221": 2, "235": 3, "273": 3}
+    assert [name for name, site in found.items() if not site.fed_arms] == ["219", "273"]
+    # One approach's yellow comes 5 s before the others', which have 3 s and then 2 s of red.
+    first = found["210"].phases[1]
+    assert (first.yellow_s, first.red_clear_s) == (5, 5)
+    # This traffic passes a second stop line of the same signal, which is always green.
+    [before] = found["235"].neighbours
+    assert before.movements == ("eastbound-2.through", "northbound-2.through")
+
+
+def test_lists_of_files_may_have_spaces_and_variables(tmp_path, monkeypatch):
+    config = arterial(tmp_path, 1)
+    plain = sites(config)
+    (tmp_path / "none.xml").write_text("<routes/>")
+    edit(config, '"routes.xml"', '"none.xml, routes.xml"')
+    edit(config, '"net.xml"', '"${NETS}/net.xml"')
+    for folder in ".", str(tmp_path):
+        monkeypatch.setenv("NETS", folder)
+        assert sites(config) == plain
+
+
+def test_an_archive_is_not_unpacked_beyond_the_limits(tmp_path):
+    packed = tmp_path / "net.xml.gz"
+    packed.write_bytes(gzip.compress(b"<net>") + gzip.compress(b" " * 2**20) * 600)
+    with pytest.raises(InputError, match="one element is larger than the limit of 32 MiB"):
+        list(elements(packed, ["edge"]))
+    packed.write_bytes(gzip.compress(b"<net>") + gzip.compress(b"<edge/>" + b" " * 2**19) * 600)
+    with pytest.raises(InputError, match="unpacked, it is larger than the limit of 2 MiB"):
+        list(elements(packed, ["edge"], most_bytes=2**21))
 
 
 def test_a_compressed_network_and_times_of_day_are_read(tmp_path):

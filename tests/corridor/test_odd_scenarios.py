@@ -1,16 +1,17 @@
 """What other people's scenarios hold: each runs safely, or keeps its program for a reason."""
 
+from itertools import combinations
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 import sumo
+import sumolib
 
 from spdl_edge.importers.sumo.files import run_tool
 from tests.corridor.scenarios import (
     CROSS,
     MAIN,
-    RED,
     add,
     arterial,
     edit,
@@ -43,20 +44,92 @@ def trips(kept):
 
 PAIR = "--grid --grid.x-number=2 --grid.y-number=1 --grid.attach-length=80 --tls.set=A0,B0"
 SPIDER = "--spider --spider.circle-number=1 --spider.arm-number=5 --tls.set=A1"
+WALKS = "--sidewalks.guess --crossings.guess"
+
+
+def every_way(config):
+    """A car for every way through the first signal, and someone on each of its crosswalks."""
+    junction = next(iter(junctions(config).values()))
+    links = [k for arm in junction.approaches for k in arm.every_link if not k.turns_back]
+    inner = {link.to.edge for link in links}
+    starts = sorted({link.lane.edge for link in links} - inner)
+    ends = sorted(inner - {link.lane.edge for link in links})
+    nodes = {name: {edge.start, edge.junction} for name, edge in junction.net.edges.items()}
+    ways = [(a, b) for a in starts for b in ends if nodes[a] != nodes[b]]
+    routes = [
+        f'<trip id="{a}-{b}" depart="{4 * at}" from="{a}" to="{b}"/>'
+        for at, (a, b) in enumerate(ways)
+    ]
+    for crosswalk in junction.net.crosswalks(junction.signal):
+        roads = junction.net.edges[crosswalk.to.edge].crosses
+        walk = f'<walk from="{roads[0]}" to="{roads[-1]}" arrivalPos="40"/>'
+        person = f'id="{crosswalk.link}" depart="{4 * len(ways)}" departPos="40"'
+        routes.append(f"<person {person}>{walk}</person>")
+    config.with_name("routes.xml").write_text(f"<routes>{''.join(routes)}</routes>")
+    return junction
+
+
+def assert_shows_only_what_the_program_does(config, kept, signal):
+    """By sumolib's reading of the network."""
+    net = sumolib.net.readNet(str(config.with_name("net.xml")), withPrograms=True)
+    [logic] = net.getTLS(signal).getPrograms().values()
+    links = {}
+    for lane, onto, link in net.getTLS(signal).getConnections():
+        links[link] = next(c for c in lane.getOutgoing() if c.getToLane() is onto)
+    for a, b in combinations(links, 2):
+        node = links[a].getJunction()
+        places = [node.getLinkIndex(links[k]) for k in (a, b)]
+        if node is links[b].getJunction() and node.areFoes(*places):
+            theirs = {phase.state[a] + phase.state[b] for phase in logic.getPhases()}
+            ours = {state[a] + state[b] for _, state in shown(kept, signal)}
+            assert "GG" in theirs or "GG" not in ours
+            assert "gg" in map(str.lower, theirs) or "gg" not in map(str.lower, ours)
 
 
 @pytest.mark.parametrize(
-    ("options", "reason"),
+    ("options", "has_its_kind"),
     [
-        (f"{PAIR} --lefthand", "its traffic keeps left"),
-        (f"{PAIR} --grid.length=18 --tls.join", "several junctions, with stop lines between"),
-        (f"{SPIDER} --tls.layout=incoming", "5 signalised approaches"),
-        ("--grid --grid.number=2 --tls.set=A0", "no signalised cross street"),
+        (f"{PAIR} --lefthand {WALKS}", lambda site: site.keeps_left and site.phasing.crosswalks),
+        (f"{PAIR} --grid.length=30 --tls.join --tls.join-dist=40", lambda site: site.fed_arms),
+        (f"{SPIDER} --tls.layout=incoming", lambda site: len(site.stages) == len(site.arms) == 5),
+        (
+            f"{PAIR} {WALKS} --tls.layout=incoming --tls.scramble.time=8",
+            lambda site: site.phasing.crosswalks,
+        ),
     ],
+    ids=["left-hand", "joined", "five legs", "crosswalks"],
 )
-def test_a_layout_that_no_dual_ring_serves_has_its_reason(tmp_path, options, reason):
-    first, *_ = junctions(generated(tmp_path, options)).values()
-    assert reason in first.refusal
+def test_each_kind_of_junction_serves_every_way_safely(tmp_path, simulate, options, has_its_kind):
+    config = generated(tmp_path, options)
+    junction = every_way(config)
+    assert has_its_kind(junction.draft.site)
+    result = simulate(config, "--keep", tmp_path, "--duration", 240)
+    assert {signal["controller"] for signal in result["signals"]} == {"spdl"}
+    assert (result["vehicles"] >= 12, result["unfinished"]) == (True, 0)
+    assert (result["collisions"], result["red_crossings"], result["audit_violations"]) == (0, 0, 0)
+    assert_shows_only_what_the_program_does(config, tmp_path, junction.signal)
+    for crosswalk in junction.net.crosswalks(junction.signal):
+        assert "G" in {state[crosswalk.link] for _, state in shown(tmp_path, junction.signal)}
+
+
+def test_a_signal_that_is_switched_off_stays_off(tmp_path, simulate):
+    config = arterial(tmp_path, 2, end_s=10)
+    add(config, '<tlLogic id="J1" type="static" programID="off"/>')
+    off, other = simulate(config)["signals"]
+    assert (off["controller"], other["controller"]) == ("own", "spdl")
+    assert "more.xml switches it off" in off["note"]
+
+
+def test_cars_in_a_lane_with_no_signal_cross_no_red_and_are_no_volume(tmp_path, simulate):
+    config = staged(tmp_path, *stages(CROSS, MAIN))
+    net = tmp_path / "net.xml"
+    edit(net, ' tl="J1" linkIndex="11" dir="s" state="."', ' uncontrolled="1" dir="s" state="M"')
+    edit(net, r'<lane id="J0J1\.-\d+_1"', r'\g<0> allow="bus"')
+    flow = '<flow id="f" from="J0J1" to="J1J2" end="60" period="5"/>'
+    (tmp_path / "routes.xml").write_text(f"<routes>{flow}</routes>")
+    assert sites(config)["J1"].arms["eastbound"].volumes_vph["through"] == 0
+    result = simulate(config, "--controller", "own", "--duration", 100)
+    assert (result["red_crossings"], result["arms"][0]["vehicles"]) == (0, 12)
 
 
 def test_signals_a_car_length_apart_serve_every_trip(tmp_path, simulate):
@@ -68,17 +141,19 @@ def test_signals_a_car_length_apart_serve_every_trip(tmp_path, simulate):
     assert (result["collisions"], result["red_crossings"], result["audit_violations"]) == (0, 0, 0)
 
 
-def test_a_cycle_lane_changes_no_phase_and_a_lone_cyclist_gets_a_green(tmp_path, simulate):
+def test_a_cycle_lane_is_an_arm_of_its_own_and_a_lone_cyclist_gets_a_green(tmp_path, simulate):
     options = "--no-turnarounds", "--tls.allred.time=2"
     plain = sites(arterial(tmp_path / "plain", 1, options))["J1"]
     config = arterial(tmp_path, 1, (*options, "--bikelanes.guess"), end_s=120)
     site = sites(config)["J1"]
     assert site.phases.keys() == plain.phases.keys()
-    assert sorted(len(arm.lanes) for arm in site.arms.values()) == [2, 2, 3, 3]
+    assert site.arms.keys() == {*plain.arms, *(f"{name}-cycles" for name in plain.arms)}
+    assert [lane.users for lane in site.arms["southbound-cycles"].lanes] == ["bicycle"]
     cyclist = '<trip id="c" type="DEFAULT_BIKETYPE" depart="20" from="N1J1.-60" to="J1S1"/>'
     cars = '<flow id="cars" from="J0J1" to="J1J2" end="120" period="10"/>'
     (tmp_path / "routes.xml").write_text(f"<routes>{cars}{cyclist}</routes>")
-    assert sites(config)["J1"].arms["southbound"].volumes_vph["through"] == 0
+    arms = sites(config)["J1"].arms
+    assert [arms[n].volumes_vph["through"] for n in ("southbound", "southbound-cycles")] == [0, 12]
     simulate(config, "--keep", tmp_path)
     assert float(trips(tmp_path)["c"]["arrival"]) > 20
     assert 0 < float(trips(tmp_path)["c"]["waitingTime"]) < 60
@@ -93,24 +168,9 @@ def test_a_tram_on_its_own_track_calls_the_phase_beside_it(tmp_path, simulate):
     assert (result["vehicles"], result["unfinished"], result["cavs"]) == (1, 0, 0)
 
 
-def test_a_staggered_start_is_no_stage_and_lengthens_the_clearance_before_it(tmp_path):
-    main, cross = stages(MAIN), stages(CROSS)
-    config = staged(tmp_path, *main, (RED, 1), ("GGgrrrrrrrrrrr", 2), *cross, (RED, 1))
-    site = sites(config)["J1"]
-    reds_s = {name: site.phases[arm.through_phase].red_clear_s for name, arm in site.arms.items()}
-    assert reds_s == {"eastbound": 3, "westbound": 3, "northbound": 1, "southbound": 1}
-    assert {phase.min_green_s for phase in site.phases.values()} == {5}
-
-
 def test_a_link_that_no_phase_would_ever_let_go_refuses_the_draft(tmp_path):
     config = staged(tmp_path, *stages("s" + MAIN[1:], "r" + CROSS[1:]))
     assert "link 0, from lane N1J1.-60_0, is let go" in junctions(config)["J1"].refusal
-
-
-def test_turns_that_share_a_lamp_must_share_their_phases(tmp_path):
-    config = staged(tmp_path, *stages(MAIN, CROSS))
-    edit(tmp_path / "net.xml", 'linkIndex="8"', 'linkIndex="1"')
-    assert "share a lamp" in junctions(config)["J1"].refusal
 
 
 def test_a_file_that_is_nothing_but_a_program_replaces_the_networks(tmp_path):

@@ -104,7 +104,7 @@ def test_a_signal_that_does_not_fit_keeps_its_program(tmp_path, simulate):
     add(config, program("J1", ("GGgrrrrrrrrrrr", 20), ("yyyrrrrrrrrrrr", 3), ("r" * 14, 20)))
     first, second = simulate(config, "--keep", tmp_path)["signals"]
     assert (first["controller"], second["controller"]) == ("own", "spdl")
-    assert "no signalised cross street" in first["note"]
+    assert "serves no other traffic" in first["note"]
     assert [t for t, _ in shown(tmp_path, "J1")] == [0, 20, 23, 43]
 
 

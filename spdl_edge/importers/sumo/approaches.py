@@ -13,7 +13,6 @@ from spdl_edge.site.schema import MOVEMENTS, Movement
 _SAME_ARM_DEG = 25.0
 _HEADING_OVER_M = 15.0
 _FARTHEST_M = 2000.0  # a platoon has broken up by then
-_TURNS: dict[str, Movement] = {"l": "left", "t": "left", "r": "right"}
 
 
 class Column(NamedTuple):
@@ -22,21 +21,31 @@ class Column(NamedTuple):
     links: tuple[tuple[Connection, Movement], ...]
     stretches: tuple[Stretch, ...]
     bay: bool
+    road: dict[str, float]  # edges from the stop line back, each with how far back it starts
+    feeders: tuple[Connection, ...]  # the links into that road from the signal before
 
     @property
     def lane(self) -> Lane:
         return self.links[0][0].lane
+
+    @property
+    def movements(self) -> tuple[Movement, ...]:
+        return tuple(m for m in MOVEMENTS if any(own == m for _, own in self.links))
 
 
 class Approach(NamedTuple):
     name: str
     heading_deg: float
     columns: tuple[Column, ...]  # from the centre line
-    road: dict[str, float]  # edges from the stop line back, each with how far back it starts
-    feeders: tuple[Connection, ...]  # the links into that road from the signal before
+    road: dict[str, float]  # that of its main lane, as are its feeders
+    feeders: tuple[Connection, ...]
 
     def links(self, movement: Movement) -> list[Connection]:
         return [link for column in self.columns for link, m in column.links if m == movement]
+
+    @property
+    def every_link(self) -> list[Connection]:
+        return [link for column in self.columns for link, _ in column.links]
 
     @property
     def movements(self) -> list[Movement]:
@@ -47,10 +56,10 @@ class Approach(NamedTuple):
         return max(self.road.values())
 
 
-def approaches(net: Net, demand: Demand, signal: str) -> list[Approach]:
-    """Edges that come in side by side, as a bus lane's may, are one approach. A cycle lane is
-    part of none."""
-    links = net.links(signal, cycles=False)
+def approaches(net: Net, demand: Demand, signal: str, *, cycles: bool = False) -> list[Approach]:
+    """Those of motor traffic, or those of cycle lanes. Edges that come in side by side, as a bus
+    lane's may, are one approach."""
+    links = net.links(signal, cycles=cycles)
     lanes = sorted(dict.fromkeys(link.lane for link in links), key=lambda lane: not lane.for_cars)
     groups: list[list[Lane]] = []
     for lane in lanes:
@@ -75,13 +84,19 @@ def approaches(net: Net, demand: Demand, signal: str) -> list[Approach]:
 def _approach(
     net: Net, demand: Demand, links: list[Connection], name: str, heading: float, lanes: list[Lane]
 ) -> Approach:
-    lanes = sorted(lanes, key=lambda lane: rightward_m(lane.points[-1], heading))
+    lanes = sorted(
+        lanes, key=lambda lane: rightward_m(lane.points[-1], heading), reverse=net.keeps_left
+    )
     links = [link for link in links if link.lane in lanes]
     # With no way straight on, a half turn is the way that the road goes.
     ahead = next(way for way in "sLR-" if way == "-" or any(k.direction == way for k in links))
 
     def movement(link: Connection) -> Movement:
-        return _TURNS.get("s" if link.direction == ahead else link.direction.lower(), "through")
+        if link.turns_back:
+            return "right" if net.keeps_left else "left"
+        if link.direction == ahead or link.direction not in "lLrR":
+            return "through"
+        return "left" if link.direction in "lL" else "right"
 
     own = {lane: tuple((k, movement(k)) for k in links if k.lane == lane) for lane in lanes}
     # Where one lane opens into several, the through lane is the one that runs on.
@@ -92,23 +107,16 @@ def _approach(
             -sum(demand.vph(*link.edges) for link, _ in own[lane]),
         ),
     )
-    traced = [
-        _trace(net, demand, [lane for lane in order if lane.edge == edge])
-        for edge in dict.fromkeys(lane.edge for lane in order)
-    ]
-    stretches = {lane: parts for each, _ in traced for lane, parts in each.items()}
-    road = traced[0][1]
-    whole_m = max(road.values())
-    columns = tuple(
-        Column(
-            own[lane],
-            tuple(parts := stretches[lane]),
-            parts[-1].far_m < whole_m and net.lanes[parts[-1].lane].edge != [*road][-1],
-        )
-        for lane in lanes
-    )
-    feeders = tuple(c for c in net.entering[[*road][-1]] if c.signal)
-    return Approach(name, heading, columns, road, feeders)
+    columns: dict[Lane, Column] = {}
+    for edge in dict.fromkeys(lane.edge for lane in order):
+        stretches, road = _trace(net, demand, [lane for lane in order if lane.edge == edge])
+        feeders = tuple(c for c in net.entering[[*road][-1]] if c.signal)
+        for lane, parts in stretches.items():
+            bay = parts[-1].far_m < max(road.values())
+            bay = bay and net.lanes[parts[-1].lane].edge != [*road][-1]
+            columns[lane] = Column(own[lane], tuple(parts), bay, road, feeders)
+    main = columns[order[0]]
+    return Approach(name, heading, tuple(columns[lane] for lane in lanes), main.road, main.feeders)
 
 
 def _trace(

@@ -1,5 +1,7 @@
 """A scenario's configuration, as SUMO itself reads it."""
 
+import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +13,7 @@ from spdl_edge.importers.sumo.files import HOLDERS, elements, run_tool, seconds
 from spdl_edge.text import printable
 
 _LONGEST_STEP_S = 1.0
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 class Config(NamedTuple):
@@ -38,6 +41,10 @@ def read_config(path: Path, more: Sequence[str] = ()) -> Config:
     except ElementTree.ParseError as error:
         raise InputError(f"{path}: with these options SUMO runs no simulation") from error
     options = {e.tag: unquote(e.attrib["value"]) for e in saved.iter() if "value" in e.attrib}
+    for option in options:
+        if option.endswith(("-file", "-files")):
+            names = options[option].split(",")
+            options[option] = ",".join(_as_opened(name, path.absolute().parent) for name in names)
 
     def time_s(option: str, default: str) -> float:
         try:
@@ -60,3 +67,13 @@ def read_config(path: Path, more: Sequence[str] = ()) -> Config:
             if not file.is_file():
                 raise InputError(f"{path}: {option}: there is no file {printable(str(file), 400)}")
     return config
+
+
+def _as_opened(name: str, folder: Path) -> str:
+    """SUMO saves a file's name as it was written, behind the configuration's folder. But to open
+    the file it drops the spaces around that name, and fills in any ${VARIABLE}."""
+    written = name.removeprefix(f"{folder}{os.sep}")
+    filled = _VARIABLE.sub(lambda found: os.environ.get(found[1], found[0]), written.strip())
+    if filled.startswith("~/"):
+        return str(Path.home() / filled.removeprefix("~/"))
+    return str(folder / filled) if filled and written != name else filled

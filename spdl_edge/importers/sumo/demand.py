@@ -1,4 +1,4 @@
-"""How much motor traffic takes each way. duarouter expands a scenario's trips and flows."""
+"""How much traffic takes each way. duarouter expands a scenario's trips and flows."""
 
 import math
 import tempfile
@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from spdl_edge.importers.sumo.config import Config
@@ -23,47 +24,64 @@ _PASSED_ON = (
 )
 
 
+class _Use(NamedTuple):
+    """One class of vehicle on one route, at one of its edges."""
+
+    edges: tuple[str, ...]
+    at: int
+    kind: str
+    vph: float
+
+
 class Demand:
     def __init__(self, config: Config) -> None:
-        counts, last_s = Counter[tuple[str, ...]](), config.begin_s
+        counts, last_s = Counter[tuple[tuple[str, ...], str]](), config.begin_s
         if config.files("route-files") or config.files("additional-files"):
             # Volumes are only a first guess. If the routes are at fault, a run says how.
             with suppress(CrashError), tempfile.TemporaryDirectory(prefix="spdl-routes-") as folder:
                 _expand(config, routes := Path(folder, "routes.xml"))
-                for vehicle in _motor_vehicles([*config.files("additional-files"), routes]):
+                for vehicle, kind in _vehicles([*config.files("additional-files"), routes]):
                     depart = vehicle.get("depart", "")
                     depart_s = seconds(depart) if depart[:1].isdigit() else config.begin_s
                     if config.begin_s <= depart_s < (config.end_s or math.inf):
                         last_s = max(last_s, depart_s)
                         for route in vehicle.findall("route")[:1]:
-                            counts[tuple(route.get("edges", "").split())] += 1
+                            counts[tuple(route.get("edges", "").split()), kind] += 1
         hours = max(min(config.end_s or last_s, last_s + 60) - config.begin_s, _SHORTEST_S) / 3600
-        self._routes: dict[str, list[tuple[tuple[str, ...], int, float]]] = {}
-        for edges, count in counts.items():
+        self._uses: dict[str, list[_Use]] = {}
+        for (edges, kind), count in counts.items():
             for at, edge in enumerate(edges):
-                self._routes.setdefault(edge, []).append((edges, at, count / hours))
+                self._uses.setdefault(edge, []).append(_Use(edges, at, kind, count / hours))
 
     def __bool__(self) -> bool:
-        return bool(self._routes)
+        return bool(self._uses)
 
     def vph(self, *path: str, then: Collection[str] | None = None) -> float:
-        """The flow along these edges, one after the other, and on to any of `then`."""
-        return sum(
-            vph
-            for edges, at, vph in self._routes.get(path[0], ())
-            if edges[at : (end := at + len(path))] == path
-            and (then is None or (end < len(edges) and edges[end] in then))
-        )
+        """The motor traffic along these edges, one after the other, and on to any of `then`."""
+        flows_vph = self.by_class_vph(*path, then=then)
+        return sum(vph for kind, vph in flows_vph.items() if kind != "bicycle")
+
+    def by_class_vph(self, *path: str, then: Collection[str] | None = None) -> dict[str, float]:
+        """Likewise, for each of SUMO's classes of vehicle."""
+        flows_vph: dict[str, float] = {}
+        for edges, at, kind, vph in self._uses.get(path[0], ()):
+            end = at + len(path)
+            if edges[at:end] == path and (
+                then is None or (end < len(edges) and edges[end] in then)
+            ):
+                flows_vph[kind] = flows_vph.get(kind, 0.0) + vph
+        return flows_vph
 
 
-def _motor_vehicles(paths: list[Path]) -> Iterator[Element]:
-    """Those of the last file. The others may hold their types."""
-    cycles = {"DEFAULT_BIKETYPE"}
+def _vehicles(paths: list[Path]) -> Iterator[tuple[Element, str]]:
+    """Those of the last file, each with its class. The other files may hold their types."""
+    kinds = {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi", "DEFAULT_RAILTYPE": "rail"}
     for path in paths:
         for element in elements(path, ["vehicle", "vType", "vTypeDistribution"]):
-            cycles |= {t.get("id", "") for t in element.iter() if t.get("vClass") == "bicycle"}
-            if element.tag == "vehicle" and path == paths[-1] and element.get("type") not in cycles:
-                yield element
+            for vehicle_type in element.iter("vType"):
+                kinds[vehicle_type.get("id", "")] = vehicle_type.get("vClass", "passenger")
+            if element.tag == "vehicle" and path == paths[-1]:
+                yield element, kinds.get(element.get("type", ""), "passenger")
 
 
 def _expand(config: Config, out: Path) -> None:

@@ -11,7 +11,13 @@ LOOP_M = 2.0
 _NEAREST_M = 3 * STOP_BAR_WITHIN_M
 _SETTLING_M = 15.0  # after a junction or the network's edge, before a vehicle is in its lane
 _SHORTEST_BAR_M = 5.0
+_SHORTEST_WAIT_M = 2.0  # SUMO stops a vehicle 1 m short of the line
 _FAITHFUL = 0.85
+
+
+def has_room(column: Column) -> bool:
+    """Whether a vehicle that waits at its line is sure to stand on its stop bar."""
+    return column.stretches[-1].far_m >= _SHORTEST_WAIT_M
 
 
 def stop_bar_m(column: Column) -> float:

@@ -10,9 +10,10 @@ from spdl_edge.importers.drafts import LayoutError, Sketch, safe_name
 from spdl_edge.importers.sumo.approaches import approaches
 from spdl_edge.importers.sumo.config import Config
 from spdl_edge.importers.sumo.demand import Demand
-from spdl_edge.importers.sumo.junction import Junction, write
+from spdl_edge.importers.sumo.junction import Junction
+from spdl_edge.importers.sumo.logics import Logics
 from spdl_edge.importers.sumo.net import Net
-from spdl_edge.importers.sumo.programs import Logics
+from spdl_edge.importers.sumo.sketch import sketch_of, write
 from spdl_edge.site.schema import Neighbour
 from spdl_edge.text import printable
 
@@ -30,12 +31,13 @@ class Scene:
         sketches: dict[str, Sketch] = {}
         taken: set[str] = set()
         for signal, logic in logics.active.items():
-            found = approaches(self.net, self.demand, signal)
-            junction = Junction(signal, _unused(signal, taken), self.net, logic, found)
+            motor = approaches(self.net, self.demand, signal)
+            cycles = approaches(self.net, self.demand, signal, cycles=True)
+            junction = Junction(signal, _unused(signal, taken), self.net, logic, motor, cycles)
             self.junctions[signal] = junction
             try:
                 junction.program = logics.read(signal)
-                sketches[signal] = junction.sketch(config, self.demand)
+                sketches[signal] = sketch_of(junction, config, self.demand)
             except LayoutError as error:
                 junction.refusal = printable(str(error), 400)
         by_id = {sketch.id: sketch for sketch in sketches.values()}
@@ -54,26 +56,23 @@ class Scene:
 
     def _before(self, signal: str, sketches: dict[str, Sketch]) -> Iterator[Neighbour]:
         """Each neighbour that sends it traffic."""
-        for approach in self.junctions[signal].approaches:
-            before = approach.feeders[0].signal or "" if approach.feeders else signal
-            if (
-                before == signal
-                or before not in sketches
-                or approach.name not in sketches[signal].arms
-            ):
+        for arm in self.junctions[signal].arms:
+            before = arm.feeders[0].signal or signal if arm.feeders else signal
+            if before == signal or before not in sketches or arm.columns[0].lane.for_cycles_only:
                 continue
+            junction = self.junctions[before]
+            sources_m = dict(pair for link in arm.feeders for pair in junction.sources(link))
             across_m = {
-                f"{other.name}.{movement}": sum(lane.length_m for lane in self.net.inside(link))
-                for other in self.junctions[before].approaches
-                if (arm := sketches[before].arms.get(other.name))
-                for movement in arm.volumes_vph
+                f"{other.name}.{movement}": sources_m[link]
+                for other in junction.arms
+                for movement in other.movements
                 for link in other.links(movement)
-                if link in approach.feeders and not link.turns_back
+                if link in sources_m and not (link.turns_back or link.lane.for_cycles_only)
             }
             if across_m:
                 straight = max(across_m, key=lambda name: name.endswith("through"))
-                distance_m = min(5000, max(1, round(approach.length_m + across_m[straight])))
-                yield Neighbour(sketches[before].id, approach.name, distance_m, tuple(across_m))
+                distance_m = min(5000, max(1, round(arm.length_m + across_m[straight])))
+                yield Neighbour(sketches[before].id, arm.name, distance_m, tuple(across_m))
 
 
 def _table(sketch: Sketch, site: str, lacking: str) -> Neighbour:

@@ -7,6 +7,7 @@ import subprocess
 import zlib
 from collections import deque
 from collections.abc import Collection, Iterator
+from io import BufferedIOBase
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -18,6 +19,8 @@ from spdl_edge.text import printable
 
 UNVALIDATED = ("--xml-validation=never", "--xml-validation.net=never")
 HOLDERS = ("net", "routes", "additional")
+MOST_BYTES = 512 * 2**20  # of one file, unpacked
+MOST_ELEMENT_BYTES = 32 * 2**20
 _MOST_INCLUDES = 8
 
 
@@ -25,12 +28,40 @@ class CrashError(InputError):
     """One of SUMO's programs died, and gave no cause."""
 
 
-def elements(path: Path, tags: Collection[str], depth: int = 0) -> Iterator[Element]:
+class _Metered:
+    """A file that refuses to be read beyond the limits, which a small archive could far exceed."""
+
+    def __init__(self, file: BufferedIOBase, path: Path, most_bytes: float) -> None:
+        self._file, self._path, self._most_bytes = file, path, most_bytes
+        self._read_bytes = 0
+        self.element_bytes = 0  # since the last of the root's children ended
+
+    def read(self, size: int = -1) -> bytes:
+        data = self._file.read(size)
+        self._read_bytes += len(data)
+        self.element_bytes += len(data)
+        self.check(self._read_bytes)
+        if self.element_bytes > MOST_ELEMENT_BYTES:
+            limit = f"{MOST_ELEMENT_BYTES // 2**20} MiB"
+            raise InputError(f"{self._path}: one element is larger than the limit of {limit}")
+        return data
+
+    def check(self, size_bytes: int) -> None:
+        if size_bytes > self._most_bytes:
+            limit = f"{self._most_bytes / 2**20:g} MiB"
+            raise InputError(f"{self._path}: unpacked, it is larger than the limit of {limit}")
+
+
+def elements(
+    path: Path, tags: Collection[str], depth: int = 0, most_bytes: float = MOST_BYTES
+) -> Iterator[Element]:
     """The root's children, one at a time. A root that is wanted comes first and empty if it only
     holds others, and else whole: a file may be nothing but one program."""
     try:
         with path.open("rb") as raw:
-            file = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            packed = raw.peek(2)[:2] == b"\x1f\x8b"
+            file = _Metered(gzip.GzipFile(fileobj=raw) if packed else raw, path, most_bytes)
+            file.check(path.stat().st_size)
             events = ElementTree.iterparse(file, ("start", "end"))
             (_, root), level = next(events), 0
             if root.tag in tags and root.tag not in HOLDERS:
@@ -46,6 +77,7 @@ def elements(path: Path, tags: Collection[str], depth: int = 0) -> Iterator[Elem
                     elif element.tag == "include" and depth < _MOST_INCLUDES:
                         yield from elements(path.parent / element.get("href", ""), tags, depth + 1)
                     root.clear()
+                    file.element_bytes = 0
     except (ElementTree.ParseError, LookupError, ValueError) as error:
         raise InputError(f"{path}: not valid XML: {printable(str(error))}") from error
     except (OSError, EOFError, zlib.error) as error:

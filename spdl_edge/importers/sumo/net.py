@@ -21,8 +21,21 @@ class Lane(NamedTuple):
     length_m: float
     speed_mps: float
     shape: str
-    for_cars: bool
-    for_cycles_only: bool
+    allowed: frozenset[str]  # SUMO's classes of vehicle, or "all"
+    barred: frozenset[str]
+
+    def allows(self, kind: str) -> bool:
+        if kind == "ignoring":  # the class that may use any lane
+            return True
+        return bool(self.allowed & {kind, "all"}) and self.barred.isdisjoint((kind, "all"))
+
+    @property
+    def for_cars(self) -> bool:
+        return self.allows("passenger")
+
+    @property
+    def for_cycles_only(self) -> bool:
+        return "bicycle" in self.allowed and self.allowed <= _ON_CYCLE_LANES
 
     @property
     def points(self) -> list[Point]:
@@ -34,6 +47,8 @@ class Edge(NamedTuple):
     function: str  # empty for a road
     junction: str  # at its end
     lanes: tuple[Lane, ...]  # from the kerb
+    start: str  # the junction that it leaves
+    crosses: tuple[str, ...]  # the roads that a crosswalk lies across
 
 
 class Connection(NamedTuple):
@@ -102,6 +117,19 @@ class Net:
         roads = (c for c in self.signalised[signal] if all(map(self.is_road, c.edges)))
         return [c for c in roads if c.lane.for_cycles_only == cycles]
 
+    def crosswalks(self, signal: str) -> list[Connection]:
+        """A signal's links from a kerb onto a crosswalk."""
+        return [c for c in self.signalised[signal] if self.edges[c.to.edge].function == "crossing"]
+
+    def walking_links(self, signal: str) -> set[int]:
+        """Those of its crosswalks, which may have a second one for the way back."""
+        kinds = "crossing", "walkingarea"
+        return {c.link for c in self.signalised[signal] if self.edges[c.to.edge].function in kinds}
+
+    def alongside(self, link: Connection) -> list[Connection]:
+        """Every connection between the same two edges, whether it has a signal or not."""
+        return [c for c in self.entering[link.to.edge] if c.lane.edge == link.lane.edge]
+
     def is_road(self, edge: str) -> bool:
         return self.edges[edge].function in ("", "normal")
 
@@ -120,7 +148,13 @@ class Net:
             name = keys["id"]
             lanes = tuple(_lane(name, lane.attrib) for lane in element.findall("lane"))
             junction = keys.get("to") or name[1:].rpartition("_")[0]
-            self.edges[name] = Edge(keys.get("function", ""), junction, lanes)
+            self.edges[name] = Edge(
+                keys.get("function", ""),
+                junction,
+                lanes,
+                start=keys.get("from", junction),
+                crosses=tuple(keys.get("crossingEdges", "").split()),
+            )
             self.lanes |= {lane.id: lane for lane in lanes}
         elif element.tag == "junction":
             rows = [request.attrib["foes"] for request in element.findall("request")]
@@ -143,12 +177,10 @@ class Net:
 
 
 def _lane(edge: str, keys: dict[str, str]) -> Lane:
-    cars = {"passenger", "all"}
-    allowed, barred = keys.get("allow", "all").split(), keys.get("disallow", "").split()
-    for_cars = not cars.isdisjoint(allowed) and cars.isdisjoint(barred)
-    cycles = "bicycle" in allowed and _ON_CYCLE_LANES.issuperset(allowed)
+    allowed = frozenset(keys.get("allow", "all").split())
+    barred = frozenset(keys.get("disallow", "").split())
     length_m, speed_mps = float(keys["length"]), float(keys["speed"])
-    lane = Lane(keys["id"], edge, length_m, speed_mps, keys["shape"], for_cars, cycles)
+    lane = Lane(keys["id"], edge, length_m, speed_mps, keys["shape"], allowed, barred)
     if len(lane.points) < 2 or not (0 <= lane.length_m < 1e7 and 0 <= lane.speed_mps < 1e4):
         raise ValueError(f"lane {lane.id} has no sound shape, length or speed")
     return lane

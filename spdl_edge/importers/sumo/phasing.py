@@ -1,174 +1,128 @@
-"""A program's greens as the phases of a dual ring, and each approach's turns."""
+"""The phases of each movement, as its `turns` table, and the rings or stages that hold them."""
 
-from collections.abc import Collection, Iterable
-from typing import NamedTuple
+from collections.abc import Collection
+from itertools import combinations
 
-from spdl_edge.importers import numbering
-from spdl_edge.importers.drafts import Keys, LayoutError
+from msgspec.structs import replace
+
+from spdl_edge.importers.drafts import LayoutError, Sketch
 from spdl_edge.importers.sumo.approaches import Approach
-from spdl_edge.importers.sumo.programs import GREEN, Program, Showing
-from spdl_edge.site.movements import OPPOSED_WITHIN_DEG, SIDE_WITHIN_DEG, angle_between
-from spdl_edge.site.rings import BARRIER_OF
-from spdl_edge.site.schema import Movement
+from spdl_edge.importers.sumo.arms import changing, kerb_turn, node_of
+from spdl_edge.importers.sumo.net import Connection, Net
+from spdl_edge.importers.sumo.programs import Program
+from spdl_edge.site import Site
+from spdl_edge.site.ground import approach_deg
+from spdl_edge.site.movements import angle_between
+from spdl_edge.site.paths import Key
+from spdl_edge.site.ring_plan import RingPlan, ring_texts
+from spdl_edge.site.schema import Movement, TurnTable
+
+_HEADING_OVER_M = 15.0
+_SAME_STREET_WITHIN_DEG = 45.0
 
 
-class Service(NamedTuple):
-    """The displays in which all of a movement's links are green, and in which none must yield."""
-
-    links: frozenset[int]
-    green: Showing
-    protected: Showing
-
-
-class Phasing(NamedTuple):
-    arms: dict[str, Keys]  # as in [arms]
-    limits: dict[int, Keys]  # by NEMA number
-    showing: dict[int, Showing]  # likewise
-    services: dict[str, dict[Movement, Service]]  # of the movements that have a signal
-
-
-def steady(program: Program, link: int) -> str | None:
-    """The letter of a link that the program never stops, or never lets go."""
-    letters = {display[link] for display in program.displays}
-    if letters.isdisjoint(GREEN) or letters.isdisjoint("rs"):
-        return next(letter for letter in "rsoOgG" if letter in letters)
-    return None
-
-
-def read_phasing(program: Program, approaches: list[Approach], vph: dict[str, float]) -> Phasing:
-    """Raises LayoutError."""
-    services = {a.name: found for a in approaches if (found := _services(program, a))}
-    approaches = [a for a in approaches if a.name in services]
-    theirs = _TheirPhases(program)
-    phasing, asked = Phasing({}, {}, {}, services), []
-    for approach in approaches:
-        name = approach.name
-        facing = (_main(services[b.name]).green for b in approaches if _turned(approach, b, 180))
-        main, arrow, phasing.arms[name] = theirs.of_arm(name, services[name], facing)
-        asked.append(numbering.Approach(name, approach.heading_deg, main, arrow, vph[name]))
-    numbers = numbering.nema_numbers(asked, theirs.together)
-    for arm in asked:
-        left, through = numbers[arm.name]
-        for ours, their in (left, arm.arrow), (through, arm.main):
-            if ours and their:
-                phasing.limits[ours] = theirs.limits[arm.name, their]
-                phasing.showing[ours] = theirs.showing[their]
-        stem = left == through and "through" not in services[arm.name]
-        phasing.arms[arm.name] |= {
-            "left_phase": left if arm.arrow else None,
-            "through_phase": None if stem else through,
-        }
-    for approach in approaches:
-        phasing.arms[approach.name] |= _right(program, phasing, approach, approaches)
-    _lengthen(program, phasing)
-    return phasing
+def turn_table(net: Net, program: Program, arm: Approach, movement: Movement) -> TurnTable:
+    """Its phases are those in which all of its links are green. The first is the one that it
+    calls, which in a stage program is the longest. Raises LayoutError."""
+    links = changing(program, arm.links(movement))
+    if not links:
+        return TurnTable(free=True)
+    onward = _without_u_turns(links)
+    numbers = [link.link for link in onward]
+    phases = program.showing([link.link for link in links]) or program.showing(numbers)
+    if not phases:
+        raise LayoutError(f"one {arm.name} lane has two signals for going {movement}")
+    if program.in_stages:
+        phases.sort(key=lambda number: -program.phases[number].usual_s)
+    else:  # a turn's arrow on another street's phase is an extra
+        own = program.showing([link.link for link in changing(program, arm.links("through"))])
+        phases.sort(key=lambda number: movement == kerb_turn(net) and number not in own)
+    protected = program.showing(numbers, "G")
+    return TurnTable(
+        protected=tuple(number for number in phases if number in protected),
+        permitted=tuple(number for number in phases if number not in protected),
+    )
 
 
-class _TheirPhases:
-    """By the program's own numbers."""
-
-    def __init__(self, program: Program) -> None:
-        self._program = program
-        self.showing: dict[int, Showing] = {}
-        self.limits: dict[tuple[str, int], Keys] = {}
-
-    def together(self, a: int, b: int) -> bool:
-        return bool(self.showing[a] & self.showing[b])
-
-    def of_arm(
-        self, name: str, services: dict[Movement, Service], facing: Iterable[Showing]
-    ) -> tuple[int, int | None, Keys]:
-        """Its main phase, its arrow, and how its left turn goes."""
-        main, left = _main(services), services.get("left")
-        oncoming = next((shown for shown in facing if shown & main.green), frozenset())
-        if left is main and oncoming:  # with no through lane, it has the green that it yields in
-            main = main._replace(green=main.green & oncoming)
-        own = self._number(name, main, main.green, arrow=False)
-        if left is None:
-            return own, None, {}
-        circular = main.green <= left.green
-        if circular and not oncoming:
-            return own, own, {}
-        protected = left.protected - oncoming if left.green & main.green else left.green
-        arrow = self._number(name, left, protected, arrow=True) if protected else None
-        if arrow == own and oncoming:  # one NEMA phase serves the turn and the through lanes
-            arrow = None
-        flashing = bool(oncoming) and oncoming <= left.green - protected and not circular
-        if arrow is None or (arrow != own and (circular or flashing)):
-            mode = "protected-permissive" if arrow else "permissive"
-            return own, arrow, {"left": mode, "flashing_yellow_arrow": flashing}
-        return own, arrow, {}
-
-    def _number(self, name: str, service: Service, shown: Showing, *, arrow: bool) -> int:
-        number, limits = self._program.group(service.links, shown, arrow)
-        self.showing[number] = self.showing.get(number, frozenset()) | shown
-        self.limits.setdefault((name, number), limits)
-        return number
+def exits_deg(net: Net, links: list[Connection], arms: list[Approach]) -> float | tuple[float, ...]:
+    """The headings on which these links leave."""
+    found = sorted({_exit_deg(net, link, arms) for link in _without_u_turns(links)})
+    return found[0] if len(found) == 1 else tuple(found[:8])
 
 
-def _lengthen(program: Program, phasing: Phasing) -> None:
-    lit: dict[int, set[int]] = {number: set() for number in phasing.limits}
-    for name, keys in phasing.arms.items():
-        for movement, service in phasing.services[name].items():
-            extra = {"left": keys["left_phase"], "right": keys.get("right_overlap_phase")}
-            for number in filter(
-                None, (keys["through_phase"] or keys["left_phase"], extra.get(movement))
-            ):
-                lit[number] |= service.links
-    for number, limits in phasing.limits.items():
-        beside = {link for n in lit if BARRIER_OF[n] == BARRIER_OF[number] for link in lit[n]}
-        phasing.limits[number] = program.lengthened(limits, lit[number], beside)
+def goes_on_red(program: Program, links: list[Connection]) -> bool:
+    signalised = _without_u_turns(changing(program, links))
+    letters = {display[link.link] for display in program.displays for link in signalised}
+    return bool(letters) and "r" not in letters
 
 
-def _services(program: Program, approach: Approach) -> dict[Movement, Service]:
-    """A U-turn goes with the left turn, and counts only in a lane that has no other way."""
-    found = {}
-    for movement in approach.movements:
-        signalised = [k for k in approach.links(movement) if not steady(program, k.link)]
-        others = {k.lane for m in approach.movements for k in approach.links(m) if not k.turns_back}
-        links = frozenset(
-            k.link
-            for k in [k for k in signalised if not k.turns_back]
-            or [k for k in signalised if k.lane not in others]
-            or signalised
+def set_rings(sketch: Sketch, program: Program) -> None:
+    """Those of the program, without any phase that the sketch has no use for."""
+    if program.in_stages:
+        sketch.stages = tuple(sketch.phases)
+    else:
+        rings = ring_texts(RingPlan(program.groups).only(sketch.phases).groups)
+        sketch.rings = tuple(ring for ring in rings if ring.strip("| "))
+
+
+def unprotected(sketch: Sketch) -> Sketch:
+    """A copy in which every movement yields. No paths can make it invalid, so it gives a site of
+    which to ask about them."""
+    arms = {}
+    for name, arm in sketch.arms.items():
+        turns = {m: _permitted_in(turn, turn.protected) for m, turn in arm.turns.items()}
+        arms[name] = replace(arm, turns=turns)
+    return replace(sketch, arms=arms)
+
+
+def yield_where_paths_cross(sketch: Sketch, layout: Site) -> None:
+    """SUMO lets a program give priority to two movements that cross, and a site file does not."""
+    kerb = "left" if layout.keeps_left else "right"
+
+    def precedence(key: Key) -> tuple[bool, bool, float]:
+        name, movement = key
+        return movement == "through", movement == kerb, sketch.arms[name].volumes_vph[movement]
+
+    for minor, major in combinations(sorted(layout.phasing.turns, key=precedence), 2):
+        if layout.phasing.cross(minor, major):
+            theirs = sketch.arms[major[0]].turns[major[1]].protected
+            make_yield(sketch, layout, minor, theirs, " ".join(major))
+
+
+def make_yield(sketch: Sketch, layout: Site, key: Key, theirs: Collection[int], whom: str) -> None:
+    """Take away a movement's protection wherever one of these phases can show with it."""
+    name, movement = key
+    turns = sketch.arms[name].turns
+    if phases := shown_with(layout, turns[movement].protected, theirs):
+        turns[movement] = _permitted_in(turns[movement], phases)
+        sketch.guesses.append(
+            f"The {name} {movement} yields to the {whom}, which the program does not ask of it, "
+            "because their paths seem to cross."
         )
-        if links:
-            green = _showing(program, links, GREEN)
-            if not green:
-                raise LayoutError(f"the {approach.name} {movement} lanes have different signals")
-            found[movement] = Service(links, green, _showing(program, links, "G"))
-    return found
 
 
-def _showing(program: Program, links: Collection[int], letters: str) -> Showing:
-    displays = enumerate(program.displays)
-    return frozenset(at for at, state in displays if all(state[k] in letters for k in links))
+def shown_with(layout: Site, ours: Collection[int], theirs: Collection[int]) -> list[int]:
+    """Those of our phases that can show together with one of theirs."""
+    return [a for a in ours if any(not layout.phasing.conflict(a, b) for b in theirs)]
 
 
-def _main(services: dict[Movement, Service]) -> Service:
-    return services.get("through") or services.get("left") or services["right"]
+def _permitted_in(turn: TurnTable, phases: Collection[int]) -> TurnTable:
+    protected = tuple(number for number in turn.protected if number not in phases)
+    return replace(turn, protected=protected, permitted=(*turn.permitted, *phases))
 
 
-def _turned(approach: Approach, other: Approach, by_deg: float) -> bool:
-    within_deg = OPPOSED_WITHIN_DEG if by_deg == 180 else SIDE_WITHIN_DEG
-    return angle_between(approach.heading_deg + by_deg, other.heading_deg) <= within_deg
+def _without_u_turns(links: list[Connection]) -> list[Connection]:
+    return [link for link in links if not link.turns_back] or links
 
 
-def _right(program: Program, phasing: Phasing, approach: Approach, others: list[Approach]) -> Keys:
-    if not (right := phasing.services[approach.name].get("right")):
-        free = any(steady(program, link.link) != "r" for link in approach.links("right"))
-        return {"right": "free"} if free else {}
-    keys = phasing.arms[approach.name]
-    if not right.green & phasing.showing[keys["through_phase"] or keys["left_phase"]]:
-        raise LayoutError(f"the {approach.name} right turn has a stage of its own")
-    found: Keys = {
-        "right_on_red": not any(s[k] == "r" for s in program.displays for k in right.links)
-    }
-    exits = {link.to for link in approach.links("right")}
-    for by_deg, key in (-90, "left_phase"), (90, "through_phase"):
-        for other in (other for other in others if _turned(approach, other, by_deg)):
-            phase = phasing.arms[other.name][key]
-            merges = any(link.to in exits for link in other.links("through"))
-            if phase and phasing.showing[phase] <= right.green and not merges:
-                found |= {"right_overlap_phase": phase, "right_added_lane": by_deg > 0}
-    return found
+def _exit_deg(net: Net, link: Connection, arms: list[Approach]) -> float:
+    """The two directions of a street are one leg, even where they are drawn at an angle."""
+    road = net.edges[link.to.edge]
+    leaving_deg = (approach_deg(road.lanes[0].points, _HEADING_OVER_M) + 180) % 360
+    for arm in arms:
+        leg_deg = (arm.heading_deg + 180) % 360
+        is_way_back = any(net.edges[edge].start == road.junction for edge in arm.road)
+        is_near = angle_between(leg_deg, leaving_deg) < _SAME_STREET_WITHIN_DEG
+        if is_way_back and is_near and node_of(net, arm) == road.start:
+            return leg_deg
+    return round(leaving_deg) % 360

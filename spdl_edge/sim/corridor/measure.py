@@ -1,5 +1,6 @@
 """A run's figures, from SUMO's own account of each trip and from the legs that were followed."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from statistics import fmean
@@ -22,7 +23,9 @@ class Journey(NamedTuple):
 
 def read_journeys(tripinfo: Path) -> dict[str, Journey]:
     found = {}
-    for trip in (element.attrib for element in elements(tripinfo, ["tripinfo"])):
+    for trip in (
+        element.attrib for element in elements(tripinfo, ["tripinfo"], most_bytes=math.inf)
+    ):
         held_s, finished = seconds(trip["departDelay"]), seconds(trip["arrival"]) >= 0
         travel_s = held_s + seconds(trip["duration"]) if finished else None
         found[trip["id"]] = Journey(

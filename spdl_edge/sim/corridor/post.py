@@ -25,24 +25,23 @@ class Post(Crossroads):
     epoch_t = 1_767_225_600.0  # a midnight, so that a scenario's time of day is the box's
 
     def __init__(self, scene: Scene, junction: Junction, site: Site, scenario: Scenario) -> None:
-        stretches = _stretches(junction, site)
+        arms = junction.arms_for(site)
+        stretches = _stretches(arms, site)
         super().__init__(site, scenario, scene.config.step_s, site, stretches)
         self.signal, self.turns = junction.signal, turns(site)
         self.now = scene.config.begin_s
-        self._heads = heads = junction.heads(site)
+        self._heads = heads = Heads(junction, site)
+        self.arm_of = {link: arm.name for arm in arms for link in arm.every_link}
         beside = _cycle_lanes(heads, site)
         self.detectors = Detectors(site.detectors, site, stretches, scenario, self.step_s, beside)
         self._cycle_buttons = [  # where cyclists go on the walk
-            (c.lane.id, heads.walks[c.link]) for c in heads.cycle_links if c.link in heads.walks
+            (c.lane.id, heads.walks[c.link][0]) for c in heads.cycle_links if c.link in heads.walks
         ]
         self._kerbs = [
-            (kerb, c.to.edge, heads.walks[c.link])
+            (kerb, c.to.edge, heads.walks[c.link][0])
             for c in heads.crosswalks
             for kerb in (c.lane.edge, *(k.to.edge for k in scene.net.leaving[c.to.id]))
         ]
-        for _, _, phase in self._kerbs:
-            if not site.phases[phase].crossing_s:
-                raise LayoutError(f"phases.{phase}: it has a crosswalk, so it needs a walk_s")
         self._pushed_s = dict.fromkeys(site.phases, -_PUSH_AGAIN_S)
         self._odometers_m: dict[str, float] = {}  # what each CAV's will read at the stop line
         self.showing: tuple[Collection[int], Collection[int]] = (), ()  # green and yellow
@@ -93,34 +92,35 @@ class Post(Crossroads):
 
 
 def _cycle_lanes(heads: Heads, site: Site) -> Stretches:
-    """Each goes with a lane that calls its phase: a through lane, nearest the kerb."""
+    """Those that the site does not list. Each goes with a lane that calls its phase: a through
+    lane, nearest the kerb."""
     lanes = sorted(site_lanes(site), key=lambda n: ("through" in n.movements, n.number))
     calling = {phase: (lane.arm, lane.number) for lane in lanes for phase in lane.own_phases}
     found: dict[tuple[str, int], tuple[Stretch, ...]] = {}
     for c in heads.cycle_links:
-        if key := calling.get(heads.cycles.get(c.link, 0)):
+        if key := calling.get(heads.followers.get(c.link, 0)):
             stretch = Stretch(c.lane.id, c.lane.length_m, c.lane.length_m)
             found[key] = tuple(dict.fromkeys((*found.get(key, ()), stretch)))
     return found
 
 
-def _stretches(junction: Junction, site: Site) -> Stretches:
-    approaches = {approach.name: approach for approach in junction.approaches}
+def _stretches(arms: list[Approach], site: Site) -> Stretches:
+    by_name = {arm.name: arm for arm in arms}
     found = {}
     for name in site.arms:
-        if name not in approaches:
-            raise LayoutError(f"arms.{name}: the signal's approaches are {', '.join(approaches)}")
-        _check_lanes(junction, approaches[name], site)
-        for number, (column, _) in enumerate(junction.lanes(approaches[name]), 1):
+        if name not in by_name:
+            raise LayoutError(f"arms.{name}: the signal's approaches are {', '.join(by_name)}")
+        _check_lanes(by_name[name], site)
+        for number, column in enumerate(by_name[name].columns, 1):
             found[name, number] = column.stretches
     return found
 
 
-def _check_lanes(junction: Junction, approach: Approach, site: Site) -> None:
-    built = [movements for _, movements in junction.lanes(approach)]
-    listed = listed_lanes(site, approach.name)
-    if any(lane.cav for lane in listed) or site.has_cav_lane(approach.name):
-        raise LayoutError(f"arms.{approach.name}: a scenario's roads have no CAV lane")
+def _check_lanes(arm: Approach, site: Site) -> None:
+    built = [column.movements for column in arm.columns]
+    listed = listed_lanes(site, arm.name)
+    if any(lane.cav for lane in listed) or site.has_cav_lane(arm.name):
+        raise LayoutError(f"arms.{arm.name}: a scenario's roads have no CAV lane")
     if [set(lane.movements) for lane in listed] != list(map(set, built)):
         lanes = ", ".join("/".join(movements) for movements in built)
-        raise LayoutError(f"arms.{approach.name}.lanes: from the centre line, the road has {lanes}")
+        raise LayoutError(f"arms.{arm.name}.lanes: from the centre line, the road has {lanes}")

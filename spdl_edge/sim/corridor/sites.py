@@ -6,7 +6,7 @@ from msgspec.structs import asdict, replace
 
 from spdl_edge.errors import InputError
 from spdl_edge.importers.sumo.draft import Scene
-from spdl_edge.importers.sumo.junction import on_steps
+from spdl_edge.importers.sumo.sketch import on_steps
 from spdl_edge.site import Site, load_site
 from spdl_edge.site.load import checked
 from spdl_edge.site.schema import Phase

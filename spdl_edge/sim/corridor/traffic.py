@@ -1,6 +1,7 @@
 """Follows every motor vehicle from stop line to stop line, and hands CAVs to the signal ahead."""
 
 import random
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import libsumo
 
 from spdl_edge.importers.sumo.approaches import Approach
 from spdl_edge.importers.sumo.draft import Scene
+from spdl_edge.importers.sumo.net import Connection
 from spdl_edge.sim.corridor.post import Post
 from spdl_edge.sim.scenario import Trip
 from spdl_edge.sim.scene.waits import HALTED_MPS
@@ -24,7 +26,7 @@ class Way(NamedTuple):
     signal: str
     approach: Approach
     movement: Movement
-    links: tuple[int, ...]
+    links: tuple[Connection, ...]  # of all its lanes, with a signal or not
     edge: str
     length_m: float  # of that edge
 
@@ -60,12 +62,13 @@ class Vehicle:
 class Traffic:
     def __init__(self, scene: Scene, posts: dict[str, Post], seed: int, cav_share: float) -> None:
         self._posts, self._seed, self._cav_share = posts, seed, cav_share
+        self._net = scene.net
         self._ways: dict[tuple[str, str], Way] = {}
         for junction in scene.junctions.values():
             for approach in junction.approaches:
                 for movement in approach.movements:
-                    for link in (links := approach.links(movement)):
-                        same = tuple(k.link for k in links if k.edges == link.edges)
+                    for link in approach.links(movement):
+                        same = tuple(scene.net.alongside(link))
                         place = link.lane.edge, link.lane.length_m
                         self._ways[link.edges] = Way(
                             junction.signal, approach, movement, same, *place
@@ -102,7 +105,7 @@ class Traffic:
                 vehicle.stops += 1
                 way = vehicle.ahead[0][1]
                 if vehicle.on_green is None and road in way.approach.road:
-                    vehicle.on_green = _lamp(way) in "Gg"
+                    vehicle.on_green = self._lamp(name, way) in "GgOo"
             vehicle.halted = halted
             if vehicle.automated and not vehicle.admitted:
                 self._admit(name, vehicle, now)
@@ -140,7 +143,7 @@ class Traffic:
                 self._drop(name, vehicle)
 
     def _cross(self, name: str, vehicle: Vehicle, way: Way, now: float) -> None:
-        lamp = _lamp(way)
+        lamp = self._lamp(name, way)
         self.red_crossings += lamp == "r"
         on_green = lamp in "GgOo" if vehicle.on_green is None else vehicle.on_green
         vehicle.leaving = leg = Leg(way, now - vehicle.since_s, vehicle.stops, on_green, 0.0)
@@ -155,8 +158,12 @@ class Traffic:
 
     def _admit(self, name: str, vehicle: Vehicle, now: float) -> None:
         way = vehicle.ahead[0][1]
-        post, arm = self._posts.get(way.signal), way.approach.name
+        post = self._posts.get(way.signal)
         if not post or vehicle.road not in way.approach.road:
+            return
+        arms = {post.arm_of.get(link) for link in _usable(name, way)}
+        arm = arms.pop()
+        if arms or arm is None:  # which signal it meets depends on the lane that it will take
             return
         distance_m = libsumo.vehicle.getDrivingDistance(name, way.edge, way.length_m)
         turn = post.turns.get((arm, way.movement))
@@ -171,8 +178,17 @@ class Traffic:
             post.forget(name)
         vehicle.posts, vehicle.admitted = [], None
 
+    def _lamp(self, name: str, way: Way) -> str:
+        """What a vehicle is shown. Unless it is inside the junction, where its lane tells, that is
+        the best that any of its lanes shows."""
+        lane = libsumo.vehicle.getLaneID(name)
+        taken = [k for k in way.links if any(part.id == lane for part in self._net.inside(k))]
+        state: str = libsumo.trafficlight.getRedYellowGreenState(way.signal)
+        letters = (state[link.link] if link.signal else "O" for link in taken or _usable(name, way))
+        return min(letters, key="GgOoyYsur".find)
 
-def _lamp(way: Way) -> str:
-    """The best that any of its lanes shows."""
-    state: str = libsumo.trafficlight.getRedYellowGreenState(way.signal)
-    return min((state[link] for link in way.links), key="GgOoyYsur".find)
+
+def _usable(name: str, way: Way) -> Sequence[Connection]:
+    """The links whose lanes a vehicle may drive in."""
+    kind = libsumo.vehicle.getVehicleClass(name)
+    return [link for link in way.links if link.lane.allows(kind)] or way.links

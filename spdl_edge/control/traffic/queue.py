@@ -280,7 +280,8 @@ class LaneQueue:
 
     def _doubt_overdue(self, now: float) -> None:
         """On red, the stop bar is empty though vehicles are overdue at it."""
-        if now - self._changed_t > _STARTING_S:  # those due before it emptied have left
+        stays_empty = now - self._changed_t > _STARTING_S  # and is not between two of a queue
+        if stays_empty:  # those due before it emptied have left
             self._remove(math.inf, self._changed_t + 1.0)
             self._outlasted = 0.0
         for entry, due_t in list(self.due()):
@@ -291,8 +292,9 @@ class LaneQueue:
             if entry.count < 0.5 or entry.released:  # it took another lane
                 self.entries.remove(entry)
                 continue
-            for channel in self.stop_bars:
-                channel.missed += 1
+            if stays_empty:
+                for channel in self.stop_bars:
+                    channel.missed += 1
             entry.count, entry.doubted = entry.count * _UNCONFIRMED, True
 
     def _suppose(self, now: float, count: float) -> None:

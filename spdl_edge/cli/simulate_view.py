@@ -30,8 +30,9 @@ def render(site: Site, scenario: Scenario, result: Result, source: str | None = 
         rows[""] = "Table 2 is the paper's; the site's base_vph is not used (--demand site uses it)"
     if any(phase.crossing_s for phase in site.phases.values()):
         rows["Pedestrians"] = f"{demand.pedestrians_ph:g} an hour at each crosswalk"
+    once = "; each counts once, with its delay at every junction" if site.fed_arms else ""
     rows |= {
-        "Measured": f"{r.vehicles:,} vehicles, of which {r.cavs:,} CAVs",
+        "Measured": f"{r.vehicles:,} vehicles, of which {r.cavs:,} CAVs{once}",
         "Mean delay": _delays(r.delay_s, r.hv_delay_s, r.cav_delay_s),
         "  as in the paper": _delays(r.paper_delay_s, r.paper_hv_delay_s, r.paper_cav_delay_s),
         "Stops a vehicle": f"human-driven {_figure(r.stops_per_hv, '{:.2f}')}, "
@@ -55,7 +56,8 @@ def render(site: Site, scenario: Scenario, result: Result, source: str | None = 
     if r.leader_error_s is not None:
         rows["Leaders"] = f"crossed within {r.leader_error_s:.2f} s of plan"
     title = f"{r.controller} at {site.id}, {_LAYOUTS[r.layout]} (ran in {r.wall_s:.1f} s)"
-    return "\n".join([title, *(f"  {name:<18} {text}" for name, text in rows.items())])
+    width = max(18, *map(len, rows))
+    return "\n".join([title, *(f"  {name:<{width}} {text}" for name, text in rows.items())])
 
 
 def render_corridor(r: CorridorResult) -> str:

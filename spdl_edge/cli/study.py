@@ -45,7 +45,7 @@ def study(
     cluster: ClusterOption = None,
 ) -> None:
     """Run a grid of simulations, and write tables and plots. Exits 1 if a run fails."""
-    from spdl_edge.sim.checks import require_sumo, step_for
+    from spdl_edge.sim.checks import check_papers_road, require_sumo, step_for
     from spdl_edge.sim.executor import executor
     from spdl_edge.sim.scenario import Run
     from spdl_edge.sim.study.cells import gather
@@ -64,7 +64,9 @@ def study(
     from spdl_edge.sim.study.plots import write_plots, write_steps
     from spdl_edge.sim.study.time_space import write_time_space
 
-    grid = Grid(_site(site_file, reaction), "quick" if quick else "brief" if brief else "full")
+    site = _site(site_file, reaction)
+    check_papers_road(site, "a study is", "use spdl-edge compare")
+    grid = Grid(site, "quick" if quick else "brief" if brief else "full")
     step_for(grid.site, grid.standard)  # refuses, once, a site that SUMO cannot drive
     chosen, seeds = STUDIES[name](grid), seeds or grid.seeds
     size = "" if grid.size == "full" else f"-{grid.size}"

@@ -103,26 +103,23 @@ def has_push_buttons(site: Site, name: ControllerName, lanes: Lanes) -> bool:
     return name in (*SPDL, *DETECTED) or (lanes == "site" and not is_standard(site))
 
 
-def _check_papers_road(site: Site, name: ControllerName) -> None:
-    unused = (
-        f"phases.{number}, which serves no arm"
-        for number in site.phases
-        if not site.arms_of(number)
-    )
-    if key := next(iter([*keys_beyond_the_paper(site), *unused]), None):
-        who, advice = "the paper's roads are", "pass --lanes site"
-        if name in BLUE:
-            who, advice = f"{name} is", "choose another controller"
+def check_papers_road(site: Site, subject: str, advice: str) -> None:
+    """The `subject` and its verb, such as "a study is", begin the error."""
+    keys = keys_beyond_the_paper(site)
+    keys += (f"phases.{n}, which serves no arm" for n in site.phases if not site.arms_of(n))
+    if keys:
         raise InputError(
-            f"{who} only for the standard dual ring where traffic keeps right, "
-            f"but the site has {key}; {advice}"
+            f"{subject} only for the standard dual ring where traffic keeps right, "
+            f"but the site has {keys[0]}; {advice}"
         )
 
 
 def _check_controller(site: Site, scenario: Scenario) -> None:
     name = scenario.controller
-    if name in BLUE or scenario.lanes != "site":
-        _check_papers_road(site, name)
+    if name in BLUE:
+        check_papers_road(site, f"{name} is", "choose another controller")
+    if scenario.lanes != "site":
+        check_papers_road(site, "the paper's roads are", "pass --lanes site")
     if name in BLUE and scenario.lanes not in ("best", "dedicated"):
         raise InputError(f"{name} needs the paper's CAV lane; pass --lanes dedicated")
     if name == "existing" and site.existing is None:

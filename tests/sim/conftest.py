@@ -13,6 +13,7 @@ IN_SUMO = {
     "study",
     "own_lanes",
     "cabinet",
+    "phasing",
 }
 
 

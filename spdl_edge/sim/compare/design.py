@@ -11,7 +11,7 @@ from spdl_edge.errors import InputError
 from spdl_edge.importers.counts import Counted
 from spdl_edge.sim.checks import check_scenario
 from spdl_edge.sim.scenario import ControllerName, Demand, Scenario, Sensing, Tuning, Volume
-from spdl_edge.sim.scene.demand import mean_vph, own_volumes, periods
+from spdl_edge.sim.scene.demand import entering, mean_vph, own_volumes, periods
 from spdl_edge.site import Site
 from spdl_edge.site.schema import Movement
 
@@ -98,7 +98,8 @@ def design(site: Site, asked: Asked, counted: Counted | None = None) -> Design:
     """Gives up seeds and a CAV share first, and then time. Raises InputError."""
     site = replace(site, neighbours=())  # it is simulated alone
     volumes = counted.volumes if counted else own_volumes(site, True)
-    if not asked.factor or not any(volume.flow_vph for volume in volumes):
+    outside = (volume for volume in volumes if volume.arm not in site.fed_arms)
+    if not asked.factor or not any(volume.flow_vph for volume in outside):
         raise InputError("there is no traffic; give the arms volumes_vph, or pass --counts")
     length_s = counted.duration_s - WARM_UP_S if counted else _STEADY_S
     whole = Scenario(
@@ -153,7 +154,8 @@ def parse_shares(text: str) -> tuple[float, ...]:
 
 
 def total_vph(site: Site, scenario: Scenario) -> float:
-    return sum(mean_vph(site, scenario, *move) for move in _moves(scenario.demand.volumes))
+    """Of the vehicles that enter the site."""
+    return sum(mean_vph(site, scenario, *move) for move in entering(site, scenario))
 
 
 def _moves(volumes: Sequence[Volume]) -> list[tuple[str, Movement]]:

@@ -95,6 +95,8 @@ def _tables(design: Design, found: Findings) -> Iterator[Html]:
         for r in found.rows
     ]
     about = "Seconds a vehicle. A change in grey is within its interval: no clear difference."
+    if design.site.fed_arms:
+        about += f" {words.LINKED}."
     yield _section(
         f"Delay and level of service, {cavs}", about, table(["", "veh/h", *heads, *against], rows)
     )

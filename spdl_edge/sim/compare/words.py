@@ -2,8 +2,10 @@
 
 from spdl_edge.sim.compare.design import Design, total_vph
 from spdl_edge.sim.compare.findings import Comparison, Findings, Measure, level_of_service
-from spdl_edge.sim.scenario import ControllerName, Tuning
+from spdl_edge.sim.scenario import ControllerName, Scenario, Tuning
+from spdl_edge.sim.scene.demand import entering, mean_vph
 from spdl_edge.sim.scene.roads import as_built, in_words, with_detectors
+from spdl_edge.sim.scene.routes import users_of
 from spdl_edge.site.cautions import cautions
 from spdl_edge.site.lanes import STOP_BAR_WITHIN_M
 from spdl_edge.site.schema import Site
@@ -20,6 +22,10 @@ RIVALS: dict[ControllerName, str] = {
 ISOLATED = (
     "The intersection is simulated alone, with random arrivals. A coordinated plan gets no credit "
     "for the platoons that its neighbours send it, so it does better on the street than here."
+)
+LINKED = (
+    "A vehicle that passes several junctions counts once. Its whole delay is given under the "
+    "movement by which it entered"
 )
 _OVERLOADED_S = 80
 
@@ -109,14 +115,21 @@ def assumed(design: Design, tuning: Tuning) -> dict[str, list[str]]:
             f"To fit the budget, each {design.period_s / 60:g} minutes are played for "
             f"{design.played_s / 60:g}, at their mean flows. Queues have less time to build"
         )
-    demand.append(f"Simulated: {total_vph(site, base):,.0f} vehicles an hour, all of them cars")
+    demand.append(f"Simulated: {total_vph(site, base):,.0f} vehicles an hour, {_kinds(site, base)}")
+    if site.fed_arms:
+        demand += ["A link's traffic comes from the movements that feed it", LINKED]
     if any(phase.crossing_s for phase in site.phases.values()):
         demand.append(f"{base.demand.pedestrians_ph:g} pedestrians an hour at each crosswalk")
     lanes = [f"{name}: {in_words(road, name)}" for name in road.arms]
     lanes.append(
-        f"Each approach is straight, level and {site.zones.approach_m:.0f} m long. A queue beyond "
-        "that counts in delay, but not in queue length. Free right turns are not measured"
+        f"Each approach{' but a link' if site.fed_arms else ''} is straight, level and "
+        f"{site.zones.approach_m:.0f} m long. A queue beyond that counts in delay, but not in "
+        "queue length. Movements with no signal are not measured"
     )
+    if site.keeps_left:
+        lanes.append("Traffic keeps left")
+    if trains := [str(number) for number, phase in site.phases.items() if phase.train_only]:
+        demand.append(f"No train comes, so no controller shows phase {' or '.join(trains)}")
     timing = "rolling timing, planned again every second"
     if not site.rolling:
         timing = "barrier timing, as the site file asks; --timing rolling suits ordinary lanes"
@@ -128,8 +141,9 @@ def assumed(design: Design, tuning: Tuning) -> dict[str, list[str]]:
         "Controllers": [
             f"spdl-edge: {timing}",
             *([f"Existing timing: {_sheet(site)}"] if site.existing else []),
-            f"Tuned actuated: {_tuned(tuning, design.tuning_seeds)}",
-            "All keep the site's minimum greens, clearances and walks",
+            f"Tuned actuated: {_tuned(site, tuning, design.tuning_seeds)}",
+            "All keep the site's minimum greens, clearances and walks"
+            + (", and keep its overlaps green" if site.rolling and site.phasing.overlaps else ""),
         ],
         "CAVs": [
             f"They follow at {site.cav.reaction_s:g} s under every controller, and take advice "
@@ -147,6 +161,16 @@ def assumed(design: Design, tuning: Tuning) -> dict[str, list[str]]:
     } | ({"Site warnings": warned} if (warned := [str(c) for c in cautions(site)]) else {})
 
 
+def _kinds(site: Site, scenario: Scenario) -> str:
+    flows_vph = {"all": 0.0, "bus": 0.0, "bicycle": 0.0}
+    for key in entering(site, scenario):
+        flows_vph[users_of(site, *key)] += mean_vph(site, scenario, *key)
+    named = {"buses": flows_vph["bus"], "bicycles": flows_vph["bicycle"]}
+    if others := [f"{vph:,.0f} {name}" for name, vph in named.items() if vph]:
+        return f"with {' and '.join(others)} among them. Each counts as one vehicle"
+    return "all of them cars"
+
+
 def _detectors(design: Design, road: Site) -> str:
     laid = with_detectors(road, design.base.sensing).detectors
     bars = sum(detector.setback_m <= STOP_BAR_WITHIN_M for detector in laid)
@@ -162,7 +186,9 @@ def _sheet(site: Site) -> str:
     sheet = site.existing
     if not sheet or not sheet.cycle_s:
         return "actuated and free, up to each maximum green"
-    fixed = all(sheet.recall.get(n, phase.recall) == "max" for n, phase in site.phases.items())
+    fixed = all(
+        sheet.recall.get(n, site.phases[n].recall) == "max" for n in site.phasing.vehicle_phases
+    )
     held = " and ".join(map(str, sheet.coordinated))
     kind = (
         "fixed time" if fixed else f"coordinated on {held}, the rest actuated to fixed force-offs"
@@ -171,12 +197,17 @@ def _sheet(site: Site) -> str:
     return f"{kind}, in a cycle of {sheet.cycle_s:g} s at all hours (splits {splits})"
 
 
-def _tuned(tuning: Tuning, seeds: int) -> str:
+def _tuned(site: Site, tuning: Tuning, seeds: int) -> str:
+    kind = "a free dual ring with leading left turns"
+    if site.rings or site.stages:
+        kind = f"the site's own {'rings' if site.rings else 'stages'}, actuated and free"
+    elif site.keeps_left:
+        kind = "a free dual ring with leading right turns"
     passage = "the site's" if tuning.passage_s is None else f"{tuning.passage_s:g} s"
     recall = {"site": "the site's", "main": "the main street", "all": "every phase"}[tuning.recall]
     longer = f", main-street maximum at least {tuning.main_max_s:g} s" if tuning.main_max_s else ""
     return (
-        f"a free dual ring with leading left turns, tuned on {seeds} other "
+        f"{kind}, tuned on {seeds} other "
         f"seed{'s' * (seeds > 1)} at the first CAV share. Passage time {passage}, recall {recall}, "
         f"simultaneous gap-out {'on' if tuning.simultaneous_gap else 'off'}{longer}"
     )

@@ -37,8 +37,8 @@ class Cavs:
                 continue
             del self._going_on[name]
             (arm, movement), *onward = trip.onward
-            at_line = self._network.stretches[arm, 1][0]
-            to_go_m = libsumo.vehicle.getDrivingDistance(name, f"in.{arm}", at_line.length_m)
+            line_m = libsumo.lane.getLength(f"in.{arm}_0")
+            to_go_m = libsumo.vehicle.getDrivingDistance(name, f"in.{arm}", line_m)
             if to_go_m <= 0:  # the link is so short that it is past that line too
                 continue
             self._lines_m[name] = libsumo.vehicle.getDistance(name) + to_go_m

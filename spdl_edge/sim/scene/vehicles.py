@@ -13,6 +13,7 @@ from spdl_edge.site.schema import LaneUsers, Site
 LENGTH_M = 5.0
 HUMAN_GAP_M = 2.5
 DECEL_MPS2 = 4.5
+SIGMA = 0.5  # how much human drivers dawdle, at random
 
 # Fitted to queues discharging in SUMO: headway = slope * tau + spacing / speed + dawdling.
 _TAU_SLOPE = 1.1
@@ -75,7 +76,7 @@ def route_file(site: Site, network: Network, trips: list[Trip], step_s: float) -
             "length": LENGTH_M,
             "minGap": HUMAN_GAP_M,
             "tau": human_tau_s(saturation_vph, site.speed_mps(arm)),
-            "sigma": 0.5,
+            "sigma": SIGMA,
             "startupDelay": 1,
             "decel": DECEL_MPS2,
             "maxSpeed": top_mps,

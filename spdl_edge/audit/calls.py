@@ -31,7 +31,8 @@ class _Wait(NamedTuple):
 class CallAudit:
     def __init__(self, site: Site, junction: Junction) -> None:
         self._site, self._junction, self._timetable = site, junction, Timetable(site)
-        phases = site.phases
+        phases = {n: phase for n, phase in site.phases.items() if not phase.train_only}
+        self._ours = set(phases)  # nobody waits for us to start a train's phase
         self._recalled = [n for n, p in phases.items() if p.recall != "none" or p.ped_recall]
         self._opening_s = 1 + max(
             max(p.min_green_s, p.crossing_s) + p.clearance_s for p in phases.values()
@@ -182,7 +183,7 @@ class CallAudit:
         self._waits = {
             call: self._waits.get(call, new)
             for call in calls
-            if call.phases[0] in self._site.phases and not call.is_served(signal)
+            if self._ours.intersection(call.phases) and not call.is_served(signal)
         }
 
     def _note_greens(self, signal: Signal) -> None:

@@ -1,8 +1,10 @@
-"""What may not move together, worked out from the paths of movements and crosswalks."""
+"""What may not move together, worked out from the paths of movements and crosswalks, and from
+the rings or stages that the site file lists."""
 
 from itertools import permutations, product
 from typing import NamedTuple
 
+from spdl_edge.audit.diagram import kept_apart
 from spdl_edge.audit.layout import Layout, Movement
 from spdl_edge.site import Site
 
@@ -26,15 +28,29 @@ class Junction:
     def __init__(self, site: Site) -> None:
         layout = Layout(site)
         self.movements, self.crosswalks = layout.movements, layout.crosswalks
-        self.lanes, self._rings = layout.lanes, layout.rings
+        self.lanes, self._kept_apart = layout.lanes, kept_apart(site)
+        # A file that spells out its phasing may let protected movements enter one road together.
+        self._may_merge = site.spells_out_phasing
+        self._crossed = {
+            movement.name: [walk.phase for walk in self.crosswalks if walk.is_crossed_by(movement)]
+            for movement in self.movements
+        }
+        self.crossings = [pair for pair in permutations(self.movements, 2) if _cross(*pair)]
+        # Each turn that may have to yield to oncoming through traffic, and that traffic.
+        self.opposed = [
+            (turn, through)
+            for turn, through in self.crossings
+            if turn.permitted and through.arm in turn.oncoming and self._has_through_lane(through)
+        ]
         self.yields: dict[tuple[int, int], Yield] = {}  # by its phase and the oncoming one
         self._across: dict[int, dict[int, Movement]] = {}
         for movement in self.movements:
-            for walk, phase in product(self.crosswalks_crossed(movement), movement.protected):
-                self._across.setdefault(walk, {})[phase] = movement
+            for walk in self.crosswalks_crossed(movement):
+                phases = movement.protected if self.can_yield(movement, walk) else movement.phases
+                self._across.setdefault(walk, {}).update(dict.fromkeys(phases, movement))
         self._conflicts: set[tuple[int, int]] = set()
         for one, other in permutations(self.movements, 2):
-            if _meet(one, other):
+            if _cross(one, other) or (_merge(one, other) and not self._may_merge):
                 self._note_meeting(one, other)
         for walk, across in self._across.items():
             if not any(walk in movement.phases for movement in self.movements):
@@ -43,15 +59,18 @@ class Junction:
 
     def conflict(self, phase: int, other: int) -> bool:
         """Whether the two may never show green or yellow together."""
+        return (phase, other) in self._kept_apart or self.paths_conflict(phase, other)
+
+    def paths_conflict(self, phase: int, other: int) -> bool:
+        """Whether their traffic would meet, whatever the rings say."""
         return (phase, other) in self._conflicts
 
     def takes_turns(self, phase: int, other: int) -> bool:
-        """Whether one may have had to end for the other: they conflict, or share a ring, or one
-        protects a movement over the other's crosswalk."""
+        """Whether one may have had to end for the other: they conflict, or one protects a movement
+        over the other's crosswalk."""
         if phase in self.protected_across(other) or other in self.protected_across(phase):
             return True
-        same_ring = phase != other and any({phase, other} <= ring for ring in self._rings)
-        return same_ring or self.conflict(phase, other)
+        return self.conflict(phase, other)
 
     def oncoming(self, phase: int) -> list[int]:
         """The phases that a turn on this one yields to."""
@@ -59,7 +78,12 @@ class Junction:
 
     def crosswalks_crossed(self, movement: Movement) -> list[int]:
         """By their phases."""
-        return [walk.phase for walk in self.crosswalks if walk.is_crossed_by(movement)]
+        return self._crossed[movement.name]
+
+    def can_yield(self, movement: Movement, crosswalk: int) -> bool:
+        """Drivers give way to pedestrians only as they turn into a road."""
+        entries = (walk.entries for walk in self.crosswalks if walk.phase == crosswalk)
+        return movement.turn != "through" and not any(movement.arm in arms for arms in entries)
 
     def protected_across(self, crosswalk: int) -> dict[int, Movement]:
         """The phases that protect a movement over this phase's crosswalk."""
@@ -71,6 +95,10 @@ class Junction:
         crossed = self.crosswalks_crossed(movement)
         safe = (p for p in movement.overlap if all(self.conflict(p, walk) for walk in crossed))
         return (*movement.phases, *safe)
+
+    def protecting(self, movement: Movement) -> tuple[int, ...]:
+        """The phases that give a movement the right of way."""
+        return tuple(phase for phase in self.serving(movement) if phase not in movement.permitted)
 
     def named_by(self, phase: int) -> list[Movement]:
         """The movements that a detector or a camera of this phase sees."""
@@ -91,17 +119,17 @@ class Junction:
             if phase == other_phase:
                 continue
             if _gives_way(one, phase, other):
-                oncoming = other.arm in one.oncoming and self._has_through_lane(other)
+                together = (phase, other_phase) not in self._kept_apart
                 # A turn that is permitted in the oncoming phase too ends with that phase.
-                if oncoming and _cross(one, other) and other_phase not in one.phases:
+                if together and (one, other) in self.opposed and other_phase not in one.phases:
                     self.yields[phase, other_phase] = Yield(one, phase, other_phase)
             elif not _gives_way(other, other_phase, one):
                 self._conflicts.add((phase, other_phase))
 
 
-def _meet(one: Movement, other: Movement) -> bool:
+def _merge(one: Movement, other: Movement) -> bool:
     merge = any(a.merges_with(b) for a, b in product(one.paths, other.paths))
-    return _cross(one, other) or (merge and not (one.added_lane or other.added_lane))
+    return merge and not (one.added_lane or other.added_lane)
 
 
 def _cross(one: Movement, other: Movement) -> bool:

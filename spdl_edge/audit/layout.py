@@ -4,7 +4,6 @@ This is the audit's own reading. It uses the file's keys, and none of the contro
 far turn is the one that crosses oncoming traffic, and the kerb turn is the other.
 """
 
-import re
 from itertools import product
 from typing import NamedTuple
 
@@ -29,9 +28,20 @@ class Movement(NamedTuple):
     group: int | None  # in SPaT
     oncoming: tuple[str, ...]  # the arms that face its own
     yields_to: tuple[str, ...]
-    overlap: tuple[int, ...] = ()  # phases that may give it an arrow, which only SPaT shows
+    overlap: tuple[int, ...] = ()  # phases that may give it an arrow besides its circular green
     on_red: bool = False
     added_lane: bool = False  # it leaves in a lane of its own, and merges with nobody
+    is_spelt_out: bool = False  # a `turns` table gives its phases
+
+    @property
+    def name(self) -> str:
+        """As `out/signal` writes it."""
+        return f"{self.arm}.{self.turn}"
+
+    @property
+    def is_overlap(self) -> bool:
+        """Whether one head shows it the green of several phases."""
+        return len(self.phases) > 1 if self.is_spelt_out else bool(self.overlap)
 
     @property
     def phases(self) -> tuple[int, ...]:
@@ -74,9 +84,6 @@ class Layout:
         self.movements = [movement for movement in found if movement]
         self.crosswalks = [self._crosswalk(n) for n, p in site.phases.items() if p.crossing_s]
         self.lanes = [lane for name in site.arms for lane in self._lanes(name)]
-        # Those that the file lists. They decide no conflict, but their phases do take turns.
-        self.rings = [{int(n) for n in re.findall(r"\d+", ring)} for ring in site.rings]
-        self.rings.append(set(site.stages))
 
     def _leg(
         self, arm: Arm, bearing_deg: float, within_deg: float, other_than: tuple[Leg, ...] = ()
@@ -111,9 +118,11 @@ class Layout:
         # In a plain dual ring only the facing arm runs beside this one.
         yields_to = tuple(site.arms) if site.spells_out_phasing else oncoming
         movement = Movement(name, turn, paths, protected, permitted, None, oncoming, yields_to)
+        movement = movement._replace(is_spelt_out=bool(table and table.phases))
         if turn == self._kerb:
+            arrow = arm.right_overlap_phase or arm.left_overlap_phase
             movement = movement._replace(
-                overlap=_given(arm.right_overlap_phase or arm.left_overlap_phase),
+                overlap=() if movement.is_spelt_out else _given(arrow),
                 on_red=arm.right_on_red or arm.left_on_red,
                 added_lane=arm.right_added_lane or arm.left_added_lane,
             )

@@ -2,6 +2,7 @@
 
 import math
 
+from spdl_edge.audit.vehicles import VehicleAudit
 from spdl_edge.audit.violations import ROUNDING_S, STALL_S, Kind, Place, Report
 from spdl_edge.control.commands import Outlook, Signal, Trajectory, VehicleCommand
 from spdl_edge.text import printable
@@ -10,8 +11,8 @@ _KEPT_VEHICLES = 10_000
 
 
 class PromiseAudit:
-    def __init__(self, report: Report) -> None:
-        self._report = report
+    def __init__(self, vehicles: VehicleAudit, report: Report) -> None:
+        self._vehicles, self._report = vehicles, report
         self.unchecked = 0  # trajectories sent before any `out/plan` was heard
         self.forget()
 
@@ -64,12 +65,21 @@ class PromiseAudit:
         for trajectory in [v for v in self._live.values() if v.cross_t < at.t - ROUNDING_S]:
             # Through a stall nothing confirms a trajectory, and its vehicle goes by the lamps.
             stalled = self.signal and at.t - self.signal.t > STALL_S
-            if self.signal and trajectory.phase not in self.signal.green and not stalled:
+            if self.signal and not self._is_green(trajectory, self.signal) and not stalled:
                 how = f"when phase {trajectory.phase} is not green, and was not withdrawn"
                 self._fault("broken_promise", trajectory, at, how)
             else:
                 del self._live[trajectory.vehicle]
         self._next_t = min((v.cross_t for v in self._live.values()), default=math.inf)
+
+    def _is_green(self, trajectory: Trajectory, signal: Signal) -> bool:
+        """By its own phase, or as an overlap that still has the right of way."""
+        return trajectory.phase in signal.green or any(
+            phase in movement.protected
+            for movement in self._vehicles.movements_of(trajectory)
+            if movement.is_overlap
+            for phase in (*signal.green, signal.overlaps.get(movement.name))
+        )
 
     def plan_changed(self, plan_t: float, at: Place) -> None:
         for trajectory in [v for v in self._live.values() if v.plan_t != plan_t]:

@@ -4,18 +4,16 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
-from typing import Literal
 
 from spdl_edge.audit.calls import CallAudit
 from spdl_edge.audit.coordination import WindowAudit
 from spdl_edge.audit.crosswalks import in_use
+from spdl_edge.audit.heads import Colour, HeadAudit
 from spdl_edge.audit.junction import Junction
 from spdl_edge.audit.plan import HOLDS, PlanAudit, longest_barrier_green_s, max_green_s
 from spdl_edge.audit.violations import LATE_S, ROUNDING_S, STALL_S, Kind, Place, Report
 from spdl_edge.control.commands import Signal
 from spdl_edge.site import Site
-
-Colour = Literal["green", "yellow", "red"]
 
 
 @dataclass(slots=True)
@@ -50,11 +48,13 @@ class SignalAudit:
         self.rolling = site.rolling
         self.calls = CallAudit(site, junction)
         self._windows = WindowAudit(site)
+        self._movements = HeadAudit(site, junction)
         self._heads: dict[int, _Head] = {}
         self._last: Signal | None = None
         self._walks_t: dict[int, float] = {}  # when each crosswalk's pedestrians will be across
         self._flashes_t: dict[int, float] = {}  # when each walk may turn to its clearance
         self._leads_t: dict[int, float] = {}  # until when each walk may show before its green
+        self._led_t: dict[int, float] = {}  # when each leading interval has been given in full
         self._clear_t: dict[int, float] = {}  # of phases that were lit when we lost sight
         # A fault that lasts is reported when it begins, not once a second.
         self._faults: dict[tuple[Kind, int, int], str] = {}
@@ -69,14 +69,19 @@ class SignalAudit:
         self._heads.clear()
         self._walks_t.clear()
         self._flashes_t.clear()
+        self._led_t.clear()
+        self._movements.forget()
         self.calls.forget()
         self._last = None
 
     def lose_sight(self) -> None:
         """Changes may be missed from here, but what was lit still needs the time to clear."""
         for phase, head in self._heads.items():
-            if self._last and head.colour != "red":
-                from_t = self._last.t if head.colour == "green" else head.since_t
+            if self._last is None:
+                break
+            green = head.colour == "green" or phase in self._last.overlaps.values()
+            if green or head.colour == "yellow":
+                from_t = self._last.t if green else head.since_t
                 self._clear_t[phase] = from_t + self._site.phases[phase].clearance_s
         self.forget()
 
@@ -93,14 +98,30 @@ class SignalAudit:
                 self._faults.update(self.calls.faults(signal, last))
                 self._faults.update(self._windows.faults(signal, last))
             self._check_pedestrians(signal, last)
+            self._check_leading_walks(signal, last)
             self._check_crosswalks(signal, last)
             self._check_yellow_traps(signal)
+            self._check_trains(signal)
+            self._check_movements(signal, at)
         else:  # the cabinet's own timing is not ours to judge
             self.forget()
         for key, cause in self._faults.items():
             if key not in self._earlier_faults:
                 self._report(key[0], at, cause)
         self._earlier_faults, self._faults = set(self._faults), {}
+
+    def _check_movements(self, signal: Signal, at: Place) -> None:
+        """A fault of a phase shows on its movements too, and is reported only once."""
+        of_phases = {kind for kind, _, _ in self._faults}
+        for kind, cause in self._movements.findings(signal):
+            if kind not in of_phases:
+                self._report(kind, at, cause)
+
+    def _check_trains(self, signal: Signal) -> None:
+        for phase in (*signal.green, *signal.walk):
+            if phase in self._site.phases and self._site.phases[phase].train_only:
+                cause = f"phase {phase} is only for trains, but shows under our own timing"
+                self._faults["train_phase", phase, 0] = cause
 
     def _check_heads(self, signal: Signal, last: Signal) -> None:
         same_plan, known_from_t = signal.plan_t == last.plan_t, self._plan.known_from_t
@@ -165,6 +186,18 @@ class SignalAudit:
                 cause = f"phase {phase} gives pedestrians under {limits.crossing_s:g} s of green"
                 self._faults["pedestrian", phase, 0] = cause
 
+    def _check_leading_walks(self, signal: Signal, last: Signal) -> None:
+        """Such a walk starts its phase, so it waits for the same clearances as a green."""
+        for phase in set(signal.walk).difference(last.walk).intersection(self._site.phases):
+            if leading_s := self._site.phases[phase].leading_walk_s:
+                self._led_t[phase] = signal.t + leading_s - LATE_S
+                self._check_clearance(phase, signal.t)
+        for phase in signal.green:
+            if signal.t < self._led_t.get(phase, signal.t):
+                leading_s = self._site.phases[phase].leading_walk_s
+                cause = f"phase {phase} is green before its walk has led by {leading_s:g} s"
+                self._faults["pedestrian", phase, 0] = cause
+
     def _check_walks(self, signal: Signal, last: Signal) -> None:
         """With no `out/phase` to time them, the walk and its clearance are each measured."""
         if signal.walk == last.walk:
@@ -179,7 +212,7 @@ class SignalAudit:
                     self._faults["pedestrian", phase, 0] = cause
 
     def _check_together(self, signal: Signal) -> None:
-        lit = {*signal.green, *signal.yellow}
+        lit = {*signal.green, *signal.yellow, *in_use(signal)}
         for phase in sorted(lit - self._site.phases.keys()):
             self._faults["unknown_phase", phase, 0] = f"the site has no phase {phase}"
         for phase in sorted(set(signal.green) & set(signal.yellow)):

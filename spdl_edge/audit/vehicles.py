@@ -3,13 +3,15 @@
 from collections import OrderedDict
 from typing import NamedTuple
 
+from spdl_edge.audit.junction import Junction
+from spdl_edge.audit.layout import Movement
 from spdl_edge.audit.motion import motion_faults
 from spdl_edge.audit.plan import PlanAudit
 from spdl_edge.audit.violations import ROUNDING_S, Place, Report
 from spdl_edge.control.commands import PhaseCommand, PhaseTimes, Stop, Trajectory, VehicleCommand
 from spdl_edge.control.events import VehicleReport
 from spdl_edge.site import Site
-from spdl_edge.site.schema import Movement
+from spdl_edge.site.schema import Movement as Turn
 from spdl_edge.text import printable
 
 _KEPT_VEHICLES = 100_000
@@ -23,14 +25,15 @@ class _Promise(NamedTuple):
 
 
 class VehicleAudit:
-    def __init__(self, site: Site, plan: PlanAudit, report: Report) -> None:
+    def __init__(self, site: Site, junction: Junction, plan: PlanAudit, report: Report) -> None:
         self.unchecked = 0  # trajectories whose green was committed before the recording began
         self._site = site
+        self._junction = junction
         self._plan = plan
         self._report = report
         self._live: dict[str, _Promise] = {}
         # By vehicle, least recently heard first: each arm and movement that it has named.
-        self._ways: OrderedDict[str, set[tuple[str | None, Movement]]] = OrderedDict()
+        self._ways: OrderedDict[str, set[tuple[str | None, Turn]]] = OrderedDict()
 
     def hear(self, report: VehicleReport) -> None:
         arm = report.arm if report.arm in self._site.arms else None
@@ -38,6 +41,17 @@ class VehicleAudit:
         self._ways.move_to_end(report.id)
         if len(self._ways) > self._site.inputs.max_vehicles:
             self._ways.popitem(last=False)
+
+    def movements_of(self, command: Trajectory | Stop) -> list[Movement]:
+        """Those that an order's phase protects on its arm, and that its vehicle may be making."""
+        heard = self._ways.get(command.vehicle)
+        turns = {turn for arm, turn in heard or () if arm in (None, command.arm)}
+        return [
+            movement
+            for movement in self._junction.movements
+            if movement.arm == command.arm and command.phase in movement.protected
+            if not heard or movement.turn in turns
+        ]
 
     def take(self, command: VehicleCommand, at: Place, rolling: bool = False) -> None:
         earlier = self._live.pop(command.vehicle, None)
@@ -95,10 +109,7 @@ class VehicleAudit:
         names = f"{_name(command)} names phase {command.phase} on arm '{printable(command.arm)}'"
         if arm is None or command.phase not in arm.phases:
             self._report("wrong_phase", at, f"{names}, which the site does not have")
-        elif (heard := self._ways.get(command.vehicle)) and not any(
-            name in (None, command.arm) and arm.phase_for(movement) == command.phase
-            for name, movement in heard
-        ):
+        elif command.vehicle in self._ways and not self.movements_of(command):
             self._report("wrong_phase", at, f"{names}, which fits none of the vehicle's reports")
 
 

@@ -30,6 +30,8 @@ Kind = Literal[
     "red_revert",
     "green_returned",
     "late_walk",
+    "overlap",
+    "train_phase",
 ]
 
 ROUNDING_S = 0.002  # two times, each rounded to 1 ms

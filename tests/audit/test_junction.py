@@ -16,7 +16,8 @@ NEMA_PAIRS = {(1, 5), (1, 6), (2, 5), (2, 6), (3, 7), (3, 8), (4, 7), (4, 8)}
 
 def compatible(site):
     junction = Junction(site)
-    return {pair for pair in combinations(sorted(site.phases), 2) if not junction.conflict(*pair)}
+    pairs = combinations(sorted(site.phases), 2)
+    return {pair for pair in pairs if not junction.paths_conflict(*pair)}
 
 
 @pytest.mark.parametrize("name", ["protected", "protected-permissive", "flashing arrows"])
@@ -84,8 +85,8 @@ def test_left_hand_traffic_is_right_hand_traffic_in_a_mirror():
 
 def test_paths_meet_only_within_one_junction():
     junction = Junction(example("diamond"))
-    assert junction.conflict(2, 4) and junction.conflict(6, 8)
-    assert not junction.conflict(2, 8) and not junction.conflict(4, 6)
+    assert junction.paths_conflict(2, 4) and junction.paths_conflict(6, 8)
+    assert not junction.paths_conflict(2, 8) and not junction.paths_conflict(4, 6)
 
 
 @pytest.mark.parametrize("name", ["all-pedestrian", "mid-block"])

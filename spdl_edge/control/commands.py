@@ -39,14 +39,15 @@ INTERRUPTIONS = (
 # A cabinet in flash does not say which heads flash yellow and which red.
 INDICATIONS_UNKNOWN = ("cabinet_silent", "cabinet_flash", "cabinet_programmed_flash")
 Distrust = Literal["clock", "shared_id"]
-UnguidedCause = Literal[Distrust, "two_ids", "no_phase", "yields", "not_automated"]
+UnguidedCause = Literal[Distrust, "two_ids", "no_phase", "yields", "not_automated", "link"]
 UNGUIDED: dict[UnguidedCause, str] = {
     "clock": "its clock is ahead of ours by over green_margin_s, or off by over max_age_s",
     "shared_id": "its id is heard in two places at once",
     "two_ids": "another id reports from the same spot",
     "no_phase": "its turn has no phase of its own",
     "not_automated": "it is not known to be automated; see [cav] assume_automated",
-    "yields": "its left turn has no phase of its own",
+    "yields": "its turn across traffic has no phase of its own",
+    "link": "it drives into or along a link between two of our junctions",
 }
 UnplacedCause = Literal["off_road", "heading", "far_away", "no_coordinates"]
 UNPLACED: dict[UnplacedCause, str] = {

@@ -10,6 +10,9 @@ STOP_BAR_WITHIN_M = 10.0  # a detector set further back than this sees arrivals,
 STOP_BAR_LENGTH_M = 12.0
 ADVANCE_M = 150.0
 _FREE_VPH = 1650.0
+# A lane's saturation flow, as a multiple of its phase's. A bus counts as two cars, as a heavy
+# vehicle does in the Highway Capacity Manual, which gives a bicycle lane 2,000 an hour.
+_OF_CARS_FLOW = {"all": 1.0, "bus": 0.5, "bicycle": 2000 / 1800}
 
 
 class SiteLane(NamedTuple):
@@ -79,13 +82,14 @@ def site_lanes(site: Site) -> list[SiteLane]:
             phases = [arm.phase_for(m) for m in _through_first(site) if m in lane.movements]
             phase = next(filter(None, (*phases, arm.main_phase)))
             signalised = any(turn.phases for turn in served)
+            cars_vph = site.phases[phase].saturation_vph if signalised else _FREE_VPH
             found.append(
                 SiteLane(
                     name,
                     number + 1,
                     tuple(served),
                     tuple(flows[turn.movement] for turn in served),
-                    site.phases[phase].saturation_vph if signalised else _FREE_VPH,
+                    _OF_CARS_FLOW[lane.users] * cars_vph,
                     lane.cav,
                     lane.bay_m,
                     lane.users,

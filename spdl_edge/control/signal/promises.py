@@ -3,10 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
 
+from msgspec.structs import replace
+
 from spdl_edge.control.commands import PhaseTimes, Promised
 from spdl_edge.control.signal.times import ms
 from spdl_edge.model.platoons import Opening, Window
 from spdl_edge.site import Site
+from spdl_edge.site.movements import Turn
 
 # A promised green starts at least this long before its vehicle crosses, whatever the margin is,
 # and may start late by the second figure before the promise has to be withdrawn.
@@ -41,6 +44,45 @@ class Promises(ABC):
     @abstractmethod
     def offered_since(self, t: float) -> bool: ...
 
+    def movement_greens(self, turn: Turn) -> list[PhaseTimes]:
+        """An overlap's planned greens as its head will show them, so without the changes that it
+        stays green through. Such a change is not promised, since the next phase may yet differ."""
+        phasing = self._site.phasing
+        change_s = max(map(phasing.clearance_s, phasing.running)) + LEEWAY_S
+        greens = (green for phase in turn.phases for green in self._recent_greens(phase))
+        joined: list[PhaseTimes] = []
+        for green in sorted(greens, key=lambda green: green.green_t):
+            last = joined[-1] if joined else None
+            if last and last.yellow_t >= green.yellow_t:
+                continue
+            if last and (
+                green.green_t <= last.yellow_t
+                or (
+                    green.begins_t <= last.yellow_t + change_s
+                    and turn.name
+                    in phasing.staying_green([last.phase], [green.phase], [last.phase])
+                )
+            ):
+                joined[-1] = replace(green, green_t=last.green_t)
+            else:
+                joined.append(green)
+        return joined
+
+    def is_between_greens(self, turn: Turn, t: float) -> bool:
+        """Whether an overlap is planned to be green at this time, but has no window open."""
+        if not turn.overlap:
+            return False
+        margin_s = self._site.cav.green_margin_s
+        own = (green for phase in turn.phases for green in self.greens(phase))
+        if any(green.green_t + margin_s <= t <= green.yellow_t - margin_s for green in own):
+            return False
+        joined = self.movement_greens(turn)
+        return any(green.green_t + margin_s <= t <= green.yellow_t - margin_s for green in joined)
+
+    def _recent_greens(self, phase: int) -> list[PhaseTimes]:
+        """With one that has just ended."""
+        return self.greens(phase)
+
     def holds_until_t(self, window: Window, cross_t: float) -> float:
         """How much of a window is kept for a vehicle that is to cross at this time."""
         return window.close_s
@@ -60,6 +102,7 @@ class Windows(Promises):
         self._owed: list[Promised] = []  # from before the plan was last given up
         self._barriers: list[list[PhaseTimes]] = []
         self._openings: dict[str, list[Opening]] = {}
+        self._ended: dict[int, PhaseTimes] = {}  # each phase's last green that a plan has ended
         self._t = now
         cav = site.cav
         self._margin_s = max(cav.green_margin_s, _LEAST_MARGIN_S)
@@ -75,6 +118,8 @@ class Windows(Promises):
 
     def offer(self, barriers: list[list[PhaseTimes]], now: float) -> None:
         """The plan's greens, barrier by barrier. With none, nothing more is promised."""
+        offered = (green for barrier in self._barriers for green in barrier)
+        self._ended |= {green.phase: green for green in offered if green.yellow_t <= now}
         self._barriers, self._openings, self._t = barriers, {}, now
 
     def inherit(self, promised: Iterable[Promised]) -> None:
@@ -117,6 +162,10 @@ class Windows(Promises):
 
     def greens(self, phase: int) -> list[PhaseTimes]:
         return [green for barrier in self._barriers for green in barrier if green.phase == phase]
+
+    def _recent_greens(self, phase: int) -> list[PhaseTimes]:
+        ended = [self._ended[phase]] if phase in self._ended else []
+        return ended + self.greens(phase)
 
     def openings(self, arm: str) -> list[Opening]:
         if arm not in self._openings:

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from spdl_edge.control.commands import Command, Platoon, Platoons
 from spdl_edge.control.signal.promises import Promises
 from spdl_edge.control.signal.times import ms
-from spdl_edge.control.vehicles import buffer
+from spdl_edge.control.vehicles import buffer, orders
 from spdl_edge.control.vehicles.geometry import STANDING_MPS
 from spdl_edge.control.vehicles.lane import Lane
 from spdl_edge.control.vehicles.passing import PassingReview
@@ -44,6 +44,11 @@ class CavLane(Lane):
         if tail is not None:  # a slow crossing holds up the next vehicle for over a headway
             behind_t, _ = crossing_behind(site.cav, tail.cross_t, tail.cross_speed_mps)
             ahead_t = behind_t - site.cav.headway_s
+        for vehicle in outside:
+            if vehicle.slot is None:
+                orders.expect_in_green(
+                    self._promises, vehicle, vehicle.earliest_from(self.cav, now)
+                )
         released = buffer.release(site, outside, [] if self.blocked else openings, ahead_t, now)
         platoons = _platoons([*inside, *released])
         self.last_cross_t = platoons[-1][-1][1].cross_t if platoons else ahead_t

@@ -15,6 +15,7 @@ from spdl_edge.control.vehicles.contacts import Contact, Contacts
 from spdl_edge.control.vehicles.senders import out_of_turn
 from spdl_edge.control.vehicles.tracker import Tracker
 from spdl_edge.site import Arm, Site
+from spdl_edge.site.mirror import other_way
 from spdl_edge.site.schema import Movement
 
 _HEX_DIGITS, _DECIMAL_DIGITS = 8, 10  # of a BSM's 32-bit id
@@ -79,7 +80,7 @@ class Connected:
 
         arm_name, distance_m = contact.place
         arm = self._site.arms[arm_name]
-        movement = _movement(contact, arm)
+        movement = _movement(self._site, contact, arm)
         reason = self._why_not_automated(contact, arm)
         if reason is None or not self._site.has_cav_lane(arm_name):
             report = VehicleReport(
@@ -152,10 +153,12 @@ class Connected:
         return self._tracker.lose(name, reason, now) if name else []
 
 
-def _movement(contact: Contact, arm: Arm) -> Movement:
-    """As declared; else the first of through, left and right that its lane or arm allows."""
+def _movement(site: Site, contact: Contact, arm: Arm) -> Movement:
+    """As declared. Otherwise straight on if its lane or arm has a phase for that, else the turn
+    across traffic, and else the turn at the kerb."""
     if contact.declared:
         return contact.declared
-    allowed = contact.lane.movements if contact.lane else ("through", "left")
-    choices: tuple[Movement, ...] = ("through", "left")
-    return next((m for m in choices if m in allowed and arm.phase_for(m)), "right")
+    across: Movement = "right" if site.keeps_left else "left"
+    choices: tuple[Movement, ...] = ("through", across)
+    allowed = contact.lane.movements if contact.lane else choices
+    return next((m for m in choices if m in allowed and arm.phases_of(m)), other_way(across))

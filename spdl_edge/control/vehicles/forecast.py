@@ -7,7 +7,7 @@ from statistics import fmean, median
 from spdl_edge.control.signal.barrier.schedule import Schedule
 from spdl_edge.control.traffic.rates import Tally, expected_vps
 from spdl_edge.control.vehicles.cav_lane import CavLane
-from spdl_edge.control.vehicles.vehicle import Vehicle
+from spdl_edge.control.vehicles.vehicle import Vehicle, unguided_phase
 from spdl_edge.model.platoons import crossings
 from spdl_edge.model.problem import Arrival
 from spdl_edge.model.rolling.problem import Queue
@@ -27,10 +27,25 @@ def _arrival(site: Site, vehicle: Vehicle, now: float) -> Arrival:
     return Arrival(vehicle.phase, expected_t(site, vehicle, now), vehicle.weight)
 
 
+def _served_in(site: Site, arm: str) -> dict[int, tuple[int, ...]]:
+    """By the phase that an arm's CAVs are counted with: the phases that let all of them go."""
+    if not site.spells_out_phasing:
+        return {phase: (phase,) for phase in site.arms[arm].phases}
+    found: dict[int, tuple[int, ...]] = {}
+    for turn in site.phasing.turns.values():
+        if turn.arm == arm:
+            phases = turn.guided_in or (unguided_phase(site, arm, turn.movement),)
+            found[phases[0]] = tuple(p for p in found.get(phases[0], phases) if p in phases)
+    return found
+
+
 class Forecast:
     def __init__(self, site: Site, now: float) -> None:
         self._site = site
         self._tallied_t = now
+        self._served_in = {
+            arm: _served_in(site, arm) for arm in site.arms if site.has_cav_lane(arm)
+        }
         self._tallies = {phase: Tally(site) for phase in site.phases}
         self._new = dict.fromkeys(site.phases, 0)
         # For each phase: when a CAV was first heard, and how long before it could cross. No more
@@ -41,8 +56,9 @@ class Forecast:
         }
 
     def count(self, vehicle: Vehicle, now: float) -> None:
-        self._heard[vehicle.phase].append((now, expected_t(self._site, vehicle, now) - now))
-        self._new[vehicle.phase] += 1
+        phase = vehicle.phases[0]
+        self._heard[phase].append((now, expected_t(self._site, vehicle, now) - now))
+        self._new[phase] += 1
 
     def advance(self, now: float) -> None:
         span_s, self._tallied_t = now - self._tallied_t, now
@@ -99,26 +115,26 @@ class Forecast:
         site, due = self._site, dict[int, list[Arrival]]()
         behind_t, phase = now, 0
         for vehicle in sorted(lane.vehicles.values(), key=lambda v: v.distance_m):
-            due_t = expected_t(site, vehicle, now)
+            due_t, own = expected_t(site, vehicle, now), vehicle.phases[0]
             if not site.zones.buffered or vehicle.has_entered(site.zones.passing_m):
                 # Nobody passes one that waits for another phase, which takes that phase's green.
-                if phase not in (0, vehicle.phase):
+                if phase not in (0, *vehicle.phases):
                     behind_t += site.phases[phase].min_green_s
                 due_t = behind_t = max(due_t, behind_t)
                 phase = 0 if vehicle.slot else vehicle.phase
-            due.setdefault(vehicle.phase, []).append(
-                Arrival(vehicle.phase, due_t - origin_t, vehicle.weight)
-            )
-        for phase in site.arms[lane.arm].phases:
+            due.setdefault(own, []).append(Arrival(own, due_t - origin_t, vehicle.weight))
+        served_in = self._served_in[lane.arm]
+        for phase, phases in served_in.items():
+            arms = sum(phase in of_arm for of_arm in self._served_in.values())
             known = due.get(phase, [])
             yield Queue(
-                {phase: 1 / lane.cav.headway_s},
+                dict.fromkeys(phases, 1 / lane.cav.headway_s),
                 tuple((round(arrival.earliest_s, 2), 1.0) for arrival in known),
-                ((self._notice_s(phase, now), vps[phase]),),
+                ((self._notice_s(phase, now), vps[phase] / arms),),
                 fmean(arrival.weight for arrival in known) if known else 1.0,
                 automated=True,
-                shares_with=next((p for p in site.arms[lane.arm].phases if p != phase), None),
-                flow_vps=vps[phase],
+                shares_with=next((p for p in served_in if p not in phases), None),
+                flow_vps=vps[phase] / arms,
             )
 
     def _notice_s(self, phase: int, now: float) -> float:

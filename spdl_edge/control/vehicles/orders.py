@@ -15,10 +15,25 @@ MIN_ADVISED_MPS = 2.0
 
 
 def windows(vehicle: Vehicle, openings: Iterable[Opening]) -> list[Window]:
-    """Its greens, each ending early by as much as its clock may be behind."""
-    own = (o.windows[vehicle.phase] for o in openings if vehicle.phase in o.windows)
+    """Its greens in order, each ending early by as much as its clock may be behind."""
+    own = (o.windows[phase] for o in openings for phase in vehicle.phases if phase in o.windows)
     shortened = (Window(w.open_s, w.close_s - vehicle.late_s) for w in own)
-    return [w for w in shortened if w.open_s <= w.close_s]
+    return sorted(w for w in shortened if w.open_s <= w.close_s)
+
+
+def expect_in_green(promises: Promises, vehicle: Vehicle, cross_t: float) -> None:
+    """Of an overlap's phases, a vehicle takes the one whose green it can make at this time or
+    soonest after. Call it only for a vehicle that has no trajectory, or is being given one."""
+    if len(vehicle.phases) > 1:
+        greens = (g for p in vehicle.phases for g in promises.greens(p) if cross_t <= g.yellow_t)
+        first = min(greens, key=lambda green: green.green_t, default=None)
+        vehicle.phase = first.phase if first else vehicle.phase
+
+
+def meets_staying_green(site: Site, promises: Promises, vehicle: Vehicle, t: float) -> bool:
+    """Whether it would cross at this time while its movement stays green between two phases."""
+    turn = site.phasing.turns.get((vehicle.arm, vehicle.movement))
+    return turn is not None and promises.is_between_greens(turn, t)
 
 
 def send_through(
@@ -44,6 +59,7 @@ def send_through(
         )
         if profile is None:
             continue
+        _take_phase_of(window, promises, vehicle)
         message = Trajectory(
             t=t,
             vehicle=vehicle.id,
@@ -68,6 +84,17 @@ def send_through(
         )
         return True
     return False
+
+
+def _take_phase_of(window: Window, promises: Promises, vehicle: Vehicle) -> None:
+    """What is promised must be the very green that the window is part of."""
+    if len(vehicle.phases) > 1:
+        vehicle.phase = next(
+            green.phase
+            for phase in (vehicle.phase, *vehicle.phases)
+            for green in promises.greens(phase)
+            if green.green_t <= window.open_s and window.close_s <= green.yellow_t
+        )
 
 
 def stop(vehicle: Vehicle, advised_mps: float, now: float) -> None:

@@ -103,11 +103,16 @@ class OrdinaryLanes(Lane):
                 return True
         soon_t = now + cav.max_speed_mps / (2 * cav.decel_mps2) + _NOTICE_S
         rolling_up = isinstance(vehicle.told, Stop) or promise is not None
+        due_t = max(vehicle.earliest_from(cav, now), not_before_t)
+        if promise is None and orders.meets_staying_green(
+            self._site, self._promises, vehicle, due_t
+        ):
+            return False  # a trajectory would only slow it down for the next phase
         greens = [
             window
             for window in orders.windows(vehicle, self._promises.openings(self.arm))
             if window.open_s - cav.green_margin_s <= now + _RUN_UP_S
-            and (rolling_up or max(vehicle.earliest_from(cav, now), not_before_t) <= soon_t)
+            and (rolling_up or due_t <= soon_t)
         ]
         at_line = vehicle.speed_mps < STANDING_MPS and vehicle.distance_m < 2 * SPACING_M
         return not at_line and orders.send_through(
@@ -119,7 +124,9 @@ class OrdinaryLanes(Lane):
         vehicle.slot = None
         if speed_mps is None:
             orders.withdraw(vehicle, "go by the lamps", now)
-        elif not (isinstance(told, Stop) and told.phase == vehicle.phase) or (
+            return
+        orders.expect_in_green(self._promises, vehicle, now + vehicle.distance_at(now) / speed_mps)
+        if not (isinstance(told, Stop) and told.phase == vehicle.phase) or (
             abs((told.advised_speed_mps or 0) - speed_mps) >= _NEW_ADVICE_MPS
         ):
             orders.stop(vehicle, speed_mps, now)
@@ -133,7 +140,7 @@ class OrdinaryLanes(Lane):
         if green is None:
             return None
         wait_s = green.green_t + START_UP_S / 2 + before * _WAVE_S - now
-        room_m = distance_m - before * SPACING_M - _ROOM_M
+        room_m = distance_m - before * queue.spacing_m - _ROOM_M
         if wait_s < 1 or room_m >= cav.max_speed_mps * wait_s or room_m <= 0:
             return None
         # It brakes, and then cruises: room = v * wait + (speed - v)^2 / (2 * decel).
@@ -155,11 +162,14 @@ class OrdinaryLanes(Lane):
     ) -> tuple[PhaseTimes | None, float]:
         """The planned green in which it should cross, and how long the queue is at its start."""
         due_t, headway_s = vehicle.earliest_from(self.cav, now), 3600 / queue.lane.saturation_vph
-        for green in self._promises.greens(vehicle.phase):
+        turn = self._site.phasing.turns.get((self.arm, vehicle.movement))
+        greens = self._promises.greens(vehicle.phase)
+        if turn and turn.overlap:
+            greens = self._promises.movement_greens(turn)
+        for green in greens:
             from_t, until_t = max(now, green.green_t + START_UP_S), green.yellow_t + INTO_YELLOW_S
             if max(due_t, from_t + ahead * headway_s) <= until_t:
-                return green, ahead + max(0.0, now - green.green_t - START_UP_S) / headway_s * bool(
-                    ahead
-                )
+                have_left = max(0.0, now - green.green_t - START_UP_S) / headway_s
+                return green, ahead + have_left if ahead else 0.0
             ahead = max(0.0, ahead - max(0.0, until_t - from_t) / headway_s)
         return None, ahead

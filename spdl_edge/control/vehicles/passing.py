@@ -62,6 +62,9 @@ class PassingReview:
                 vehicle.slot, blocked = None, True
                 continue
             enter_t = min(vehicle.slot.enter_t, self._now) if vehicle.slot else self._now
+            if vehicle.promise is None:
+                on_green_t = crossing.cross_t - grace_s(self._site, vehicle.phase)
+                orders.expect_in_green(self._promises, vehicle, on_green_t)
             vehicle.slot = Slot(crossing.cross_t, enter_t, leads=crossing.follows is None)
             ahead = crossing
             blocked = obstructed = self._will_not_move(vehicle)
@@ -124,7 +127,11 @@ class PassingReview:
             if crossing := self._straggle(vehicle, not_before_t):
                 return crossing
             if not self._plan(vehicle, ahead, not_before_t):
-                self._stop(vehicle)
+                cross_t = max(not_before_t, vehicle.earliest_t(self._cav))
+                if not orders.meets_staying_green(self._site, self._promises, vehicle, cross_t):
+                    self._stop(vehicle)
+                elif orders.withdraw(vehicle, "go by the lamps", self._now):
+                    self._ordered.append(vehicle)
         if vehicle.promise is None:
             return None
         message = vehicle.promise.message
@@ -149,7 +156,7 @@ class PassingReview:
     def _needs_orders(self, vehicle: Vehicle, ahead: Ahead | None, not_before_t: float) -> bool:
         """What is unsafe is put right at once. Anything else waits its turn."""
         cav, told, promise = self._cav, vehicle.told, vehicle.promise
-        if not isinstance(told, Trajectory | Stop) or told.phase != vehicle.phase:
+        if not isinstance(told, Trajectory | Stop) or told.phase not in vehicle.phases:
             return True
         rested = self._now - told.t >= cav.replan_s * 2 ** min(vehicle.drifts, _MAX_DOUBLINGS)
         if promise is None:
@@ -181,10 +188,10 @@ class PassingReview:
 
     def _stop(self, vehicle: Vehicle) -> None:
         told = vehicle.told
-        if isinstance(told, Stop) and told.phase == vehicle.phase:
+        if isinstance(told, Stop) and told.phase in vehicle.phases:
             return
         # At this speed it still has room for a run-up when its next green could start.
         room_m = vehicle.distance_at(self._now) - self._cav.run_up_m
-        wait_s = self._promises.next_green_t(vehicle.phase) - self._now
+        wait_s = min(map(self._promises.next_green_t, vehicle.phases)) - self._now
         orders.stop(vehicle, min(self._cav.max_speed_mps, room_m / max(wait_s, 1.0)), self._now)
         self._ordered.append(vehicle)

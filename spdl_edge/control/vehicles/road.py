@@ -112,6 +112,12 @@ class Road:
             else None
         )
 
+    def aside_m(self, lat: float, lon: float) -> float:
+        """How far a position is from the middle of the nearest lane, or else of the road."""
+        point = self._plane.metres(lat, lon)
+        lines = [line for _, line in self._lanes] or [self._line]
+        return min(abs(line.foot(*point)[1]) for line in lines)
+
     def lane(self, lat: float, lon: float) -> Lane | None:
         """The nearest lane that holds the position. Turn bays end where their mapping does."""
         point, nearest, least_m = self._plane.metres(lat, lon), None, math.inf

@@ -25,7 +25,7 @@ from spdl_edge.control.vehicles.orders import withdraw
 from spdl_edge.control.vehicles.ordinary import OrdinaryLanes
 from spdl_edge.control.vehicles.senders import ODD, UNLIKELY, Sender, Senders, out_of_turn
 from spdl_edge.control.vehicles.strays import Strays
-from spdl_edge.control.vehicles.vehicle import Vehicle
+from spdl_edge.control.vehicles.vehicle import Vehicle, unguided_phase
 from spdl_edge.model.rolling.problem import Queue
 from spdl_edge.site import Site
 from spdl_edge.site.schema import Movement
@@ -79,6 +79,9 @@ class Tracker:
                 return [rejected]
             self.senders.stamp(sender, report.t, now)
             return [*self.lose(report.id, "left the approach", now), *self.strays.hear(report, now)]
+        if vehicle and not rejected and self.geometry.are_side_by_side(vehicle.arm, arm):
+            dropped = self.drop(report.id, "changed arm", now)  # it has only changed lanes
+            return dropped + self.hear(report, now, doubt, guessed, automated)
         if vehicle and vehicle.queued_t is not None:
             t = min(report.t, now) if vehicle.unguided else report.t
             if evidence := mismatch(vehicle, arm, distance_m, report.speed_mps, t):
@@ -129,15 +132,15 @@ class Tracker:
         now: float,
     ) -> list[Command]:
         site, vehicle, layout = self._site, self.vehicles.get(report.id), self._site.arms[arm]
-        phase, movement = self._guided_phase(arm, report.movement), report.movement
-        if phase is None:
+        phases, movement = self._guided_phases(arm, report.movement), report.movement
+        if not phases:
             shared = not site.has_cav_lane(arm)
             if not (
                 shared or among_cavs(layout, movement) or self.geometry.in_cav_lane(arm, report)
             ):
                 return self.drop(report.id, "no signal for its turn", now)
-            phase = layout.main_phase
-            cause = "yields" if movement == "left" else "no_phase"
+            phases = (unguided_phase(site, arm, movement),)
+            cause = self._why_unguided(arm, movement)
         t = min(report.t, now) if cause else report.t
         if distance_m < 0 and (report.speed_mps > STANDING_MPS or distance_m < -_LINE_NOISE_M):
             self.lanes[arm].hear_beyond(report.id, distance_m, report.speed_mps, now)
@@ -155,7 +158,14 @@ class Tracker:
             if len(self.lanes[arm].vehicles) >= self._room:
                 return [*commands, Rejected("implausible", f"more CAVs than fit on arm {arm}")]
             vehicle = Vehicle(
-                report.id, arm, phase, t, distance_m, report.speed_mps, report.arrival_t
+                report.id,
+                arm,
+                phases[0],
+                t,
+                distance_m,
+                report.speed_mps,
+                report.arrival_t,
+                phases=phases,
             )
             self.vehicles[report.id] = self.lanes[arm].vehicles[report.id] = vehicle
             if cause is None:
@@ -163,10 +173,10 @@ class Tracker:
             changed = distance_m <= site.zones.passing_m
         else:
             changed = distance_m <= site.zones.passing_m < vehicle.distance_m
-            if phase != vehicle.phase:
+            if phases != vehicle.phases:
                 sender.seen_elsewhere(ODD, now)
-                changed = True
-        vehicle.t, vehicle.speed_mps, vehicle.phase = t, report.speed_mps, phase
+                vehicle.phase, vehicle.phases, changed = phases[0], phases, True
+        vehicle.t, vehicle.speed_mps = t, report.speed_mps
         vehicle.distance_m = max(distance_m, 0.0)
         vehicle.movement, vehicle.lane = movement, report.lane
         vehicle.late_s, vehicle.guessed = sender.late_s, guessed
@@ -194,14 +204,22 @@ class Tracker:
             commands.append(replace(told, t=ms(now)))
         return commands
 
-    def _guided_phase(self, arm: str, movement: Movement) -> int | None:
-        """The phase in which a CAV that makes this movement may be given a trajectory."""
+    def _guided_phases(self, arm: str, movement: Movement) -> tuple[int, ...]:
+        """The phases in which a CAV that makes this movement may be given a trajectory."""
+        if turn := self._site.phasing.turns.get((arm, movement)):
+            return turn.guided_in
+        # The lanes that the file lists do not have this movement.
+        phase = None if self._site.spells_out_phasing else self._site.arms[arm].phase_for(movement)
+        return (phase,) if phase else ()
+
+    def _why_unguided(self, arm: str, movement: Movement) -> UnguidedCause:
         turn = self._site.phasing.turns.get((arm, movement))
-        if turn is None:  # the lanes that the file lists do not have it
-            return (
-                None if self._site.spells_out_phasing else self._site.arms[arm].phase_for(movement)
-            )
-        return turn.guided_in[0] if turn.guided_in else None
+        at_kerb = "left" if self._site.keeps_left else "right"
+        if turn and turn.protected and (turn.feeds or arm in self._site.fed_arms):
+            return "link"
+        if movement == at_kerb or (movement == "through" and not (turn and turn.permitted)):
+            return "no_phase"
+        return "yields"
 
     def _guide(self, vehicle: Vehicle, cause: UnguidedCause | None, now: float) -> list[Command]:
         """Begin to guide a vehicle or, for a cause, cease to."""
@@ -209,7 +227,7 @@ class Tracker:
         if cause is None or vehicle.id.endswith(_OTHER):
             return []
         notice = Unguided(ms(now), vehicle.id, vehicle.arm, vehicle.phase, UNGUIDED[cause], cause)
-        if cause in ("yields", "no_phase", "not_automated"):
+        if cause in ("yields", "no_phase", "link", "not_automated"):
             return [*withdraw(vehicle, "no signal for its turn", now), notice]
         # It is told even if it has no trajectory, or it would wait for a time to enter.
         return [*withdraw(vehicle, cause.replace("_", " "), now, always=True), notice]
@@ -249,7 +267,14 @@ class Tracker:
         """The phases of those in CAV lanes who would have crossed by now."""
         since_t = now - self._approach_m / self._site.cav.max_speed_mps
         waiting = (v for lane in self.cav_lanes for v in lane.vehicles.values() if v.queued_t)
-        return {v.phase for v in waiting if (v.queued_t or now) <= since_t}
+        overdue = (v for v in waiting if (v.queued_t or now) <= since_t)
+        return {v.phases[0] for v in overdue if not self._goes_on_overlap(v, now)}
+
+    def _goes_on_overlap(self, vehicle: Vehicle, now: float) -> bool:
+        if len(vehicle.phases) == 1:
+            return False
+        turn = self._site.phasing.turns[vehicle.arm, vehicle.movement]
+        return not self._approaches.heads.green(turn, now).keys().isdisjoint(vehicle.phases)
 
     def coming(self) -> set[int]:
         return {v.phase for lane in self.cav_lanes for v in lane.vehicles.values() if v.queued_t}
@@ -260,7 +285,7 @@ class Tracker:
             vehicle.earliest_t(lane.cav) <= by_t + lane.cav.headway_s
             for lane in self.cav_lanes
             for vehicle in lane.vehicles.values()
-            if vehicle.phase == phase
+            if phase in vehicle.phases
         )
 
     def queues(self, origin_t: float, now: float) -> list[Queue]:

@@ -23,6 +23,14 @@ def grace_s(site: Site, phase: int) -> float:
     return site.cav.green_margin_s + site.phases[phase].yellow_s / 2
 
 
+def unguided_phase(site: Site, arm: str, movement: Movement) -> int:
+    """The phase that a vehicle with no orders waits for. The arm's main phase does if it can."""
+    turn, main_phase = site.phasing.turns.get((arm, movement)), site.arms[arm].main_phase
+    if site.spells_out_phasing and turn and turn.own_phase and main_phase not in turn.phases:
+        return turn.own_phase
+    return main_phase
+
+
 class Promise(NamedTuple):
     """A live trajectory, with the exact profile and the window behind the message."""
 
@@ -43,7 +51,7 @@ class Slot(NamedTuple):
 class Vehicle:
     id: str
     arm: str
-    phase: int
+    phase: int  # of its `phases`, the one whose green it is expected in
     t: float
     distance_m: float
     speed_mps: float
@@ -68,6 +76,10 @@ class Vehicle:
     lane: int | None = None
     guessed: bool = False  # its turn is only known from its lane
     doubled_t: float | None = None  # since when it has been in another's spot
+    phases: tuple[int, ...] = ()  # an overlap may be guided into any of several
+
+    def __post_init__(self) -> None:
+        self.phases = self.phases or (self.phase,)
 
     @property
     def keeps_own_pace(self) -> bool:

@@ -1,6 +1,7 @@
 """The demo's picture of an intersection. It fits 80 columns by 24 rows."""
 
 from collections import deque
+from collections.abc import Mapping
 
 from rich import box
 from rich.console import Group, RenderableType
@@ -10,7 +11,7 @@ from rich.text import Text
 from spdl_edge.control.commands import PhaseCommand, Published, Signal, Stop, Trajectory, Withdrawal
 from spdl_edge.control.status import Status
 from spdl_edge.site import Site
-from spdl_edge.site.rings import RING_OF
+from spdl_edge.site.names import served_by
 from spdl_edge.text import printable
 
 LABEL_COLUMNS = 19
@@ -66,15 +67,16 @@ class Scene:
         rows = [self._road_heading(road)]
         for name, arm in self._site.arms.items():
             for phase in arm.phases:
-                turn = "left" if phase == arm.left_phase else "thru"
+                turn = served_by(self._site, name, phase).replace("through", "thru")[:5] or "all"
                 label = f"{name[:10] if phase == arm.phases[0] else '':<11}{turn} {phase}"
-                rows.append(self._approach(status, label, phase, road))
+                rows.append(self._approach(status, label, name, phase, road))
         legend = (LEADER, " leader  ", FOLLOWER, " follower  ", UNPLANNED, " awaiting a green")
         rows += [Text.assemble(" " * LABEL_COLUMNS, *legend), Text()]
         timing = "Plan, ▒ promised" if self._site.rolling else "Committed timing"
         ahead = f"{PLAN_AHEAD_S:.0f} s ahead"
         rows.append(Text(f"{timing:<{LABEL_COLUMNS}}now{ahead:>{wide - 3}}", "dim"))
-        rows += [_ring(status, ring, wide) for ring in (1, 2)]
+        ring_of = self._site.phasing.diagram.ring_of
+        rows += [_ring(status, ring_of, ring, wide) for ring in sorted(set(ring_of.values()))]
         rows += [Text(), Text("Commands", "dim")]
         rows += [Text.assemble((f"{_minutes(s)}  ", "dim"), news) for s, news in self._news]
         rows += [Text()] * (NEWS_LINES - len(self._news))
@@ -102,11 +104,11 @@ class Scene:
         queue = "queue" if self._site.rolling else "human queue"
         return Text(f"{'Approach, phase':<{LABEL_COLUMNS}}{zones}   {queue}", "dim")
 
-    def _approach(self, status: Status, label: str, phase: int, road: int) -> Text:
+    def _approach(self, status: Status, label: str, arm: str, phase: int, road: int) -> Text:
         zones = self._site.zones
         buffer = self._column(zones.passing_m, road)
         cells = [("·", "bright_black")] * buffer + [("─", "bright_black")] * (road - buffer)
-        lane = [v for v in status.vehicles if v.phase == phase]
+        lane = [v for v in status.vehicles if (v.arm, v.phase) == (arm, phase)]
         for vehicle in sorted(lane, key=lambda v: v.leads):  # leaders are drawn on top
             if 0 <= vehicle.distance_m <= zones.approach_m:
                 mark = UNPLANNED if vehicle.cross_t is None else FOLLOWER
@@ -123,16 +125,16 @@ class Scene:
         )
 
 
-def _ring(status: Status, ring: int, columns: int) -> Text:
+def _ring(status: Status, ring_of: Mapping[int, int], ring: int, columns: int) -> Text:
     """A ring's coming greens and yellows as a bar, each green numbered with its phase."""
     planned, promised = (
         (status.outlook.greens, status.outlook.promised) if status.outlook else ((), ())
     )
     greens = [*planned, *(p for barrier in status.barriers for p in barrier.phases)]
-    times = [p for p in greens if RING_OF[p.phase] == ring]
+    times = [p for p in greens if ring_of[p.phase] == ring]
     end_t = max([status.t, *(b.end_t for b in status.barriers), *(p.red_t for p in planned)])
     bar = Text(f"{f'  ring {ring}':<{LABEL_COLUMNS}}")
-    previous = None
+    previous, digits = None, ""
     for column in range(columns):
         t = status.t + column * PLAN_AHEAD_S / columns
         showing = next((p for p in times if p.green_t <= t < p.red_t), None)
@@ -141,7 +143,8 @@ def _ring(status: Status, ring: int, columns: int) -> Text:
         elif t < showing.yellow_t:
             held = any(p.phase == showing.phase and p.from_t <= t < p.until_t for p in promised)
             fill = "▒" if held else " "
-            bar.append(fill if showing is previous else str(showing.phase), "black on green")
+            digits = digits[1:] if showing is previous else str(showing.phase)
+            bar.append(digits[:1] or fill, "black on green")
         else:
             bar.append(" ", "on yellow")
         previous = showing

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-from spdl_edge.cli import sheet
-from spdl_edge.cli.diagram import diagram, movement, table
+from spdl_edge.cli import phasing_chart, sheet
+from spdl_edge.cli.diagram import diagram, table
 from spdl_edge.model.fallback import fallback_timing
 from spdl_edge.model.timings import space_of
 from spdl_edge.model.trajectory import recommended_passing_m
 from spdl_edge.site import Site, rings
 from spdl_edge.site.detectors import settings, takes_delay
+from spdl_edge.site.names import phase_name
 from spdl_edge.site.schema import DAYS, Pattern
 from spdl_edge.site.signal_groups import signal_groups
 
@@ -24,13 +25,31 @@ def describe(site: Site) -> Iterator[str]:
     yield from sheet.phases(site)
     yield ""
     yield from _rolling(site) if site.rolling else _barrier(site)
-    yield from rings.trap_notes(site)
+    for note in rings.trap_notes(site):
+        yield from phasing_chart.wrapped(note)
+    yield from _phasing(site)
     if site.spat:
         yield ""
         yield from _signal_groups(site)
     if site.existing:
         yield ""
         yield from sheet.timing_in_use(site, site.existing)
+
+
+def _phasing(site: Site) -> Iterator[str]:
+    """The parts of the phasing that the ring diagram does not show, where the site has them."""
+    phasing = site.phasing
+    leads = any(phase.leading_walk_s for phase in site.phases.values())
+    parts = (
+        (site.spells_out_phasing or leads, phasing_chart.movement_chart),
+        (site.rolling and phasing.overlaps, phasing_chart.overlaps),
+        (phasing.crosswalks, phasing_chart.crosswalks),
+        (any(arm.junction for arm in site.arms.values()), phasing_chart.junctions),
+    )
+    for present, draw in parts:
+        if present:
+            yield ""
+            yield from draw(site)
 
 
 def _detectors(site: Site) -> Iterator[str]:
@@ -59,16 +78,23 @@ def _detectors(site: Site) -> Iterator[str]:
 def _signal_groups(site: Site) -> Iterator[str]:
     rows: list[tuple[object, ...]] = [("SPaT group", "for", "protected in", "permissive in")]
     for group in signal_groups(site):
-        name = f"{group.turn.arm} {group.turn.movement}" if group.turn else f"phase {group.phase}"
+        names = [f"{arm} {movement}" for arm, movement in group.movements]
+        if group.crosswalk:
+            names = [f"phase {group.phase} crosswalk"]
+        elif group.turn:
+            names = [f"{group.turn.arm} {group.turn.movement}"]
+        elif not site.spells_out_phasing:
+            names = [f"phase {group.phase}"]
         phases = (", ".join(map(str, each)) or "-" for each in (group.protected, group.permitted))
-        rows.append((group.number, name + " crosswalk" * group.crosswalk, *phases))
+        rows.append((group.number, names[0], *phases))
+        rows += [("", name, "", "") for name in names[1:]]
     yield from table(rows)
 
 
 def _rolling(site: Site) -> Iterator[str]:
     yield f"Rolling timing: no call waits longer than {site.max_wait_s:g} s"
     yield from map(_pattern, site.coordination)
-    yield from sheet.ring_diagram(site)
+    yield from phasing_chart.ring_diagram(site)
     yield f"CAVs are guided from {site.zones.approach_m:.0f} m before the stop line"
 
 
@@ -91,7 +117,7 @@ def _barrier(site: Site) -> Iterator[str]:
     yield from table(
         [("phase", "movement", "fallback green, s", "lanes", "veh/h")]
         + [
-            (number, movement(site, number), fallback_s[number], phase.lanes, phase.base_vph)
+            (number, phase_name(site, number), fallback_s[number], phase.lanes, phase.base_vph)
             for number, phase in site.phases.items()
         ]
     )

@@ -1,21 +1,13 @@
-"""A cycle drawn as a ring-barrier diagram, in plain text."""
+"""Tables, and a cycle of barrier timing drawn as a ring-barrier diagram, in plain text."""
 
 from collections.abc import Sequence
 
 from spdl_edge.model.problem import Timing
 from spdl_edge.site import Site
-from spdl_edge.site.rings import RING_OF
+from spdl_edge.site.dual_ring import RING_OF
 from spdl_edge.text import aligned
 
 _COLUMNS = 68
-
-
-def movement(site: Site, phase: int) -> str:
-    arm = site.arms[name := site.arm_of(phase)]
-    if phase != arm.through_phase:
-        return f"{name} left"
-    turning = arm.lanes and not any("through" in lane.movements for lane in arm.lanes)
-    return name if turning or phase == arm.left_phase else f"{name} through"
 
 
 def table(rows: Sequence[Sequence[object]], text_columns: int = 2) -> list[str]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from spdl_edge.cli.diagram import diagram, movement, table
+from spdl_edge.cli.diagram import diagram, table
 from spdl_edge.model import preview
 from spdl_edge.model.preview import Member
 from spdl_edge.model.problem import Plan
 from spdl_edge.records.snapshot import Snapshot
 from spdl_edge.site import Site
+from spdl_edge.site.names import phase_name
 from spdl_edge.text import printable
 
 
@@ -47,7 +48,7 @@ def _phases(site: Site, snapshot: Snapshot, plan: Plan, members: list[Member]) -
             rows.append(
                 (
                     green.phase,
-                    movement(site, green.phase),
+                    phase_name(site, green.phase),
                     f"{start_s + green.start_s:g}-{start_s + green.end_s:g}",
                     problem.queues.get(green.phase, 0),
                     problem.rates_vph.get(green.phase, 0),

@@ -2,36 +2,35 @@
 
 from collections.abc import Iterator
 
-from spdl_edge.cli.diagram import movement, table
-from spdl_edge.site import Site, existing, rings
+from spdl_edge.cli.diagram import table
+from spdl_edge.cli.phasing_chart import wrapped
+from spdl_edge.site import Site, existing
 from spdl_edge.site.cautions import needed_yellow_s, usual
 from spdl_edge.site.lanes import STOP_BAR_WITHIN_M, SiteLane, covered, site_lanes
 from spdl_edge.site.movements import Turn, base_vph, turns
+from spdl_edge.site.names import leg_name, phase_name
 from spdl_edge.site.schema import MOVEMENTS, Existing
 from spdl_edge.site.tables import FOOT_M, MPH_MPS
+from spdl_edge.text import printable
 
-
-def ring_diagram(site: Site) -> Iterator[str]:
-    yield "          barrier 1   barrier 2"
-    for ring in 0, 1:
-        sides = (
-            "   ".join(str(p) if p in site.phases else "-" for p in side[ring])
-            for side in rings.RINGS.values()
-        )
-        yield f"  ring {ring + 1} |" + "".join(f"   {side}   |" for side in sides)
+_USERS = {"all": "", "bus": ", buses only", "bicycle": ", bicycles only"}
+_NAME_COLUMNS = 36  # a longer name of a phase is left to the chart of movements
 
 
 def approaches(site: Site) -> Iterator[str]:
     every_turn, lanes = turns(site), site_lanes(site)
+    if site.keeps_left:
+        yield "Traffic keeps left, so right turns cross oncoming traffic."
     for name, arm in site.arms.items():
         speed_mps = site.speed_mps(name)
         before = (
             f", {_length(arm.upstream_signal_m)} from a signal" if arm.upstream_signal_m else ""
         )
-        yield f"{name}: {speed_mps:.1f} m/s ({speed_mps / MPH_MPS:.0f} mph){before}"
+        leg = f", on the {printable(leg_name(site.phasing.entry(name)))}" * site.spells_out_phasing
+        yield f"{name}: {speed_mps:.1f} m/s ({speed_mps / MPH_MPS:.0f} mph){leg}{before}"
         yield from table(
             [
-                (m, f"{base_vph(site, name, m):,.0f} veh/h", _control(site, every_turn[name, m]))
+                (m, f"{base_vph(site, name, m):,.0f} veh/h", _way(site, every_turn[name, m]))
                 for m in MOVEMENTS
                 if (name, m) in every_turn
             ],
@@ -50,6 +49,7 @@ def phases(site: Site) -> Iterator[str]:
     rows: list[list[object]] = [[*head], *(_phase(site, number) for number in site.phases)]
     rows.append(["usual", "", *(key and usual(key) for key in keys)])
     extras: dict[str, list[object]] = {
+        "leading": [phase.leading_walk_s or "" for phase in site.phases.values()],
         "recall": [_recall(site, number) for number in site.phases],
         "cabinet": [phase.cabinet_phase or "" for phase in site.phases.values()],
     }
@@ -68,25 +68,28 @@ def timing_in_use(site: Site, sheet: Existing) -> Iterator[str]:
         f"Existing timing: a cycle of {sheet.cycle_s:g} s, offset {sheet.offset_s:g} s, "
         f"coordinated on {' and '.join(map(str, sheet.coordinated))}"
     )
-    for ring in 1, 2:
-        order = existing.ring_order(site, sheet, ring)
-        sides = (
-            ", ".join(f"{p} for {sheet.splits_s[p]:g} s" for p in order if rings.BARRIER_OF[p] == b)
-            for b in rings.RINGS
+    diagram = site.phasing.diagram
+    for ring in range(1, len(diagram.groups[0]) + 1):
+        splits: list[list[str]] = [[] for _ in diagram.groups]
+        for phase in existing.ring_order(site, sheet, ring):
+            splits[diagram.barrier_of[phase] - 1].append(f"{phase} for {sheet.splits_s[phase]:g} s")
+        sides = " | ".join(", ".join(side) or "-" for side in splits)
+        yield from wrapped(
+            f"splits of {'stages' if site.stages else f'ring {ring}'}: {sides}", "  "
         )
-        yield f"  splits of ring {ring}: {' | '.join(side or '-' for side in sides)}"
 
 
 def _phase(site: Site, number: int) -> list[object]:
-    phase, name = site.phases[number], site.arm_of(number)
-    through = number == site.arms[name].through_phase
+    phase, arms = site.phases[number], site.arms_of(number)
+    through = [name for name in arms if number in site.arms[name].phases_of("through")]
+    name = phase_name(site, number)
     return [
         number,
-        movement(site, number),
+        f"{len(arms)} approaches" if len(arms) > 1 and len(name) > _NAME_COLUMNS else name,
         phase.min_green_s,
         phase.max_green_s,
         phase.yellow_s,
-        f"{needed_yellow_s(site.speed_mps(name)):.1f}" if through else "",
+        f"{needed_yellow_s(max(map(site.speed_mps, through))):.1f}" if through else "",
         phase.red_clear_s,
         phase.walk_s or "-",
         phase.ped_clear_s or "-",
@@ -99,13 +102,25 @@ def _recall(site: Site, number: int) -> str:
     return ", ".join(kind for kind in kinds if kind != "none")
 
 
+def _way(site: Site, turn: Turn) -> str:
+    """A movement's signal and, unless that goes without saying, where it leads."""
+    if turn.feeds:
+        return f"{_control(site, turn)}; into {turn.feeds}"
+    if not site.spells_out_phasing:
+        return _control(site, turn)
+    legs = (leg_name(leg._replace(junction="")) for leg in site.phasing.exits(turn.key))
+    return f"{_control(site, turn)}; to the {' or '.join(legs)}"
+
+
 def _control(site: Site, turn: Turn) -> str:
     def numbered(phases: tuple[int, ...]) -> str:
-        return f"phase{'s' * (len(phases) > 1)} {' and '.join(map(str, phases))}"
+        *others, last = map(str, phases)
+        kind = "stage" if site.stages else "phase"
+        return f"{kind}s {', '.join(others)} and {last}" if others else f"{kind} {last}"
 
     if not turn.phases:
         return "free"
-    if turn.movement != "left":
+    if turn.movement != ("right" if site.keeps_left else "left"):
         return numbered(tuple(sorted(turn.phases))) + ", and on red" * turn.on_red
     if not turn.permitted:
         return f"protected, {numbered(turn.protected)}"
@@ -115,7 +130,7 @@ def _control(site: Site, turn: Turn) -> str:
 
 def _use(lane: SiteLane) -> str:
     bay = f", bay of {_length(lane.bay_m)}" if lane.bay_m else ""
-    return " + ".join(lane.movements) + bay + ", CAVs only" * lane.cav
+    return " + ".join(lane.movements) + bay + ", CAVs only" * lane.cav + _USERS[lane.users]
 
 
 def _detectors(site: Site, lane: SiteLane, lanes: list[SiteLane]) -> str:

@@ -47,7 +47,7 @@ class Daemon:
     def __init__(self, site: Site, broker: Broker, sim_time: bool = False) -> None:
         self.topics = Topics.of(site)
         self.inputs = InputTopics(site)
-        self.metrics = Metrics()
+        self.metrics = Metrics(site)
         self.pool = SolverPool(site)
         self._client_id = broker.access.client_id(f"spdl-edge-{site.id}")
         self.link = self._make_link(broker, sim_time)

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from fnmatch import fnmatchcase
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from spdl_edge.edge.service import Verdict, leave_verdict
 from spdl_edge.errors import InputError
 from spdl_edge.site import Site, load_site
 from spdl_edge.site.cautions import cautions, require_safe_to_control, require_solvable
+from spdl_edge.site.movements import Turn
+from spdl_edge.site.phasing import Phasing
 from spdl_edge.text import printable
 
 log = structlog.get_logger()
@@ -23,7 +26,7 @@ log = structlog.get_logger()
 
 # A key that is not listed needs a restart. `[signal]` shows up as the keys of each phase.
 RELOADABLE = (
-    "phases.?.*",
+    "phases.*.*",
     "signal.max_wait_s",
     "arms.*.volumes_vph*",
     "existing*",
@@ -40,12 +43,22 @@ RELOADABLE = (
     "inputs.max_vehicles",
 )
 # Neither timing can take over from the other, and a cabinet is held by its phases' numbers.
-_EXCEPT = ("optimizer.timing", "phases.?.cabinet_phase")
+# A phase or a crosswalk that shows now must still be the same one afterwards.
+_EXCEPT = (
+    "optimizer.timing",
+    "phases.*.cabinet_phase",
+    "phases.*.train_only",
+    "phases.*.crosswalks",
+)
 _FILE_KEYS = {
     "id": "site.id",
     "time_zone": "site.time_zone",
     "sequences_listed": "optimizer.sequences",
     "max_wait_s": "signal.max_wait_s",
+    "rings": "signal.rings",
+    "stages": "signal.stages",
+    "fixed_order": "signal.fixed_order",
+    "driving_side": "site.driving_side",
 }
 
 
@@ -73,6 +86,28 @@ def changed_keys(old: Site, new: Site) -> list[str]:
 def needs_restart(key: str) -> bool:
     listed, excepted = (any(fnmatchcase(key, p) for p in each) for each in (RELOADABLE, _EXCEPT))
     return excepted or not listed
+
+
+def phasing_changes(old: Site, new: Site) -> Iterator[str]:
+    """What keys that may be reloaded would do to the phasing itself, as a new walk can. A movement
+    that is green could then lose its green with no yellow, or be green over the new crosswalk."""
+    before, after = old.phasing, new.phasing
+    if old.spells_out_phasing and list(old.arms) != list(new.arms):
+        yield "arms: their order places lanes and numbers overlaps, so a new one needs a restart"
+    for key, turn in before.turns.items():
+        if key in after.turns and _service(before, turn) != _service(after, after.turns[key]):
+            yield f"phases: this changes when {turn.name} is green, which needs a restart"
+    for walk, arrow in sorted(set(before.kept_apart) ^ set(after.kept_apart)):
+        yield (
+            f"phases.{walk}.walk_s: this changes whether phases {walk} and {arrow} may show "
+            "together, which needs a restart"
+        )
+
+
+def _service(phasing: Phasing, turn: Turn) -> tuple[set[int], set[tuple[int, int]]]:
+    """A movement's phases, and the changes between them through which it can stay green."""
+    changes = permutations(turn.phases if turn.overlap else (), 2)
+    return set(turn.phases), {(a, b) for a, b in changes if phasing.carries(turn, a, b)}
 
 
 def _differences(old: Any, new: Any, path: tuple[str, ...]) -> Iterator[str]:
@@ -109,6 +144,7 @@ class Reloader:
         site = written = await asyncio.to_thread(self._read)
         keys = changed_keys(self.written, written)
         causes = [f"{key}: needs a restart" for key in keys if needs_restart(key)]
+        causes = causes or list(phasing_changes(self.written, written))
         if causes:
             raise InputError("\n".join(f"{self._file}: {cause}" for cause in causes))
         if not keys:

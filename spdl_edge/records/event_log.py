@@ -8,7 +8,8 @@ from typing import NamedTuple
 from spdl_edge.control.commands import PhaseCommand, Published, Signal
 from spdl_edge.control.events import DetectorChange, PedCall
 from spdl_edge.site import Site
-from spdl_edge.site.rings import conflict, phase_steps
+from spdl_edge.site.movements import Turn
+from spdl_edge.site.rings import phase_steps
 
 HEADER = "TimeStamp,DeviceId,EventId,Parameter\n"
 
@@ -41,6 +42,10 @@ class Event(IntEnum):
     CALL_REGISTERED = 43
     CALL_DROPPED = 44
     PED_CALL_REGISTERED = 45
+    OVERLAP_BEGIN_GREEN = 61
+    OVERLAP_BEGIN_YELLOW = 63
+    OVERLAP_BEGIN_RED_CLEAR = 64
+    OVERLAP_OFF = 65
     DETECTOR_OFF = 81
     DETECTOR_ON = 82
     PED_DETECTOR_ON = 90
@@ -61,7 +66,7 @@ class Row(NamedTuple):
         return f"{stamp},{self.device_id},{self.event:d},{self.phase}\n"
 
 
-_Timed = tuple[int, Event, int]  # when, what, and the phase or channel
+_Timed = tuple[int, Event, int]  # when, what, and the phase, overlap or channel
 
 
 class EventLog:
@@ -78,6 +83,7 @@ class EventLog:
         self._green_ds: dict[int, int] = {}  # when each green began, if we saw it begin
         self._min_ends_ds: dict[int, int] = {}
         self._clear_ends_ds: dict[int, int] = {}
+        self._overlap_clear_ends_ds: dict[int, int] = {}  # by the overlap's number
 
     def retime(self, site: Site) -> None:
         self._site = site
@@ -106,6 +112,7 @@ class EventLog:
         if last is None or blind or not unbroken or not command.indications_known:
             self.gaps += not blind
             self._green_ds, self._min_ends_ds, self._clear_ends_ds = {}, {}, {}
+            self._overlap_clear_ends_ds = {}
             events = _preemptions(last, command, now_ds) if last and unbroken else []
         else:
             events = [
@@ -114,6 +121,7 @@ class EventLog:
                 *self._timers(command, now_ds),
                 *self._beginnings(last, command, now_ds),
                 *self._crosswalks(last, command, now_ds),
+                *self._overlaps(last, command, now_ds),
                 *_calls(last, command, now_ds),
             ]
         if command.indications_known != (last is None or last.indications_known):
@@ -133,11 +141,10 @@ class EventLog:
                 min_ds = self._min_ends_ds.pop(phase, None)
                 if min_ds is not None and min_ds <= now_ds + LATENESS_DS:
                     found.append((min(min_ds, now_ds), Event.MIN_COMPLETE, phase))
-                ours = not (signal.interrupted or "").startswith("cabinet_")
                 green_ds = self._green_ds.pop(phase, None)
                 if phase in signal.ended:
                     events.append(Event[signal.ended[phase].upper()])
-                elif green_ds is not None and ours and not self._site.rolling:
+                elif green_ds is not None and _is_ours(signal) and not self._site.rolling:
                     events.append(self._termination(phase, now_ds - green_ds))
                 events.append(Event.END_GREEN)
             if (phase in last.yellow) != (phase in signal.yellow):
@@ -159,7 +166,8 @@ class EventLog:
         for phase, end_ds in list(self._min_ends_ds.items()):
             if end_ds <= now_ds:
                 found.append((self._min_ends_ds.pop(phase), Event.MIN_COMPLETE, phase))
-        greens = [p for p in signal.green if p in self._site.phases]
+        greens = [phase for phase in self._site.phases if self._is_on(signal, phase)]
+        conflict = self._site.phasing.conflict
         for phase, end_ds in list(self._clear_ends_ds.items()):
             if end_ds <= now_ds or any(p == phase or conflict(p, phase) for p in greens):
                 at_ds = min(self._clear_ends_ds.pop(phase), now_ds)
@@ -169,10 +177,38 @@ class EventLog:
     def _beginnings(self, last: Signal, signal: Signal, now_ds: int) -> list[_Timed]:
         found: list[_Timed] = []
         for phase, limits in self._site.phases.items():
+            if self._is_on(signal, phase) and not self._is_on(last, phase):
+                found.append((now_ds, Event.PHASE_ON, phase))
             if phase in signal.green and phase not in last.green:
                 self._green_ds[phase] = now_ds
                 self._min_ends_ds[phase] = now_ds + _tenths(limits.min_green_s)
-                found += (now_ds, Event.PHASE_ON, phase), (now_ds, Event.BEGIN_GREEN, phase)
+                found.append((now_ds, Event.BEGIN_GREEN, phase))
+        return found
+
+    def _is_on(self, signal: Signal, phase: int) -> bool:
+        """Whether a phase is green, or in the leading pedestrian interval before its green."""
+        crossing = phase in signal.walk + signal.ped_clear and phase not in signal.yellow
+        return phase in signal.green or (crossing and self._site.phases[phase].leading_walk_s > 0)
+
+    def _overlaps(self, last: Signal, signal: Signal, now_ds: int) -> list[_Timed]:
+        """They are numbered from 1, as `check` lists them. A cabinet that times itself does not
+        tell us what its overlaps show, so nothing is logged for them meanwhile."""
+        if not (self._site.rolling and _is_ours(last) and _is_ours(signal)):
+            self._overlap_clear_ends_ds = {}
+            return []
+        found: list[_Timed] = []
+        for number, turn in enumerate(self._site.phasing.overlaps, 1):
+            before, shown = _overlap_event(turn, last), _overlap_event(turn, signal)
+            end_ds = self._overlap_clear_ends_ds.get(number)
+            if end_ds is not None and (end_ds <= now_ds or shown != before):
+                del self._overlap_clear_ends_ds[number]
+                found.append((min(end_ds, now_ds), Event.OVERLAP_OFF, number))
+            if shown != before:
+                found.append((now_ds, shown, number))
+            if shown != before and shown is Event.OVERLAP_BEGIN_RED_CLEAR:
+                ended = (self._site.phases[p] for p in turn.phases if p in last.green + last.yellow)
+                red_s = max((limits.red_clear_s for limits in ended), default=0.0)
+                self._overlap_clear_ends_ds[number] = now_ds + _tenths(red_s)
         return found
 
     def _crosswalks(self, last: Signal, signal: Signal, now_ds: int) -> list[_Timed]:
@@ -183,6 +219,19 @@ class EventLog:
 
         changed = (p for p in self._site.phases if shown(last, p) != shown(signal, p))
         return [(now_ds, shown(signal, phase), phase) for phase in changed]
+
+
+def _is_ours(signal: Signal) -> bool:
+    """Whether we time the lamps, and not a cabinet."""
+    return not (signal.interrupted or "").startswith("cabinet_")
+
+
+def _overlap_event(turn: Turn, signal: Signal) -> Event:
+    """The event with which an overlap began to show what it does."""
+    shown = turn.shows(signal.green, signal.yellow, signal.overlaps)
+    if shown in ("green", "permissive"):
+        return Event.OVERLAP_BEGIN_GREEN
+    return Event.OVERLAP_BEGIN_RED_CLEAR if shown == "red" else Event.OVERLAP_BEGIN_YELLOW
 
 
 def _calls(last: Signal, signal: Signal, now_ds: int) -> list[_Timed]:

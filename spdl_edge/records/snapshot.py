@@ -40,6 +40,11 @@ class Snapshot(NamedTuple):
 
 def read_snapshot(path: Path, site: Site) -> Snapshot:
     """Raises InputError, naming the file and the field."""
+    if not _fits_barrier_timing(site):
+        raise InputError(
+            f"site {site.id}: a snapshot is solved by barrier timing, which needs the standard "
+            "dual ring; use `simulate` or `replay` to see how this phasing is timed"
+        )
     text = read_text(path)
     try:
         return _snapshot(site, WHOLE.decode(text))
@@ -47,6 +52,14 @@ def read_snapshot(path: Path, site: Site) -> Snapshot:
         raise InputError(f"{path}: not valid JSON: {printable(located(error, text))}") from error
     except InputError as error:
         raise InputError(f"{path}: {printable(str(error), 400)}") from error
+
+
+def _fits_barrier_timing(site: Site) -> bool:
+    plain = all(
+        site.arms_of(number) and not (phase.leading_walk_s or phase.train_only)
+        for number, phase in site.phases.items()
+    )
+    return plain and not (site.spells_out_phasing or site.keeps_left)
 
 
 def _snapshot(site: Site, raw: Any) -> Snapshot:

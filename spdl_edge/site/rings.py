@@ -50,7 +50,7 @@ def yielding(site: Site) -> frozenset[tuple[int, int]]:
 
 def trap_notes(site: Site) -> list[str]:
     """Each yellow trap that the site could have, and what is ruled out to avoid it."""
-    notes = []
+    notes, turn = [], "right" if site.keeps_left else "left"
     for trap in traps(site):
         arm, phase, oncoming = trap
         rules = [f"a preemption ends phase {oncoming} with it rather than holding it"]
@@ -60,7 +60,7 @@ def trap_notes(site: Site) -> list[str]:
             if own_steps(site, oncoming).clearance < phase_steps(site, oncoming).clearance:
                 rules.insert(0, f"phase {oncoming} has a longer red clearance")
         notes.append(
-            f"The {arm} left turn yields on phase {phase}. Against a yellow trap, oncoming phase "
+            f"The {arm} {turn} turn yields on phase {phase}. Against a yellow trap, oncoming phase "
             f"{oncoming} is never green during phase {phase}'s yellow: {', and '.join(rules)}."
         )
     return notes

@@ -3,6 +3,7 @@
 import math
 from collections import OrderedDict, deque
 from collections.abc import Callable
+from itertools import islice
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -18,12 +19,15 @@ from spdl_edge.control.commands import (
     Withdrawal,
 )
 from spdl_edge.edge.monitoring.served import SILENT_S
+from spdl_edge.site.values import HIGHEST_PHASE
 
 UNKNOWN = ("no_signal", *INDICATIONS_UNKNOWN)  # the lamps, under these
 _OPEN_BARRIERS = 8  # more than are ever committed at once
 _OPEN_PLANS = 5_000
 _MAX_SEGMENTS = 16
 _MAX_ID = 128
+_MAX_OVERLAPS = 96  # three movements from each of the most arms that a site may have
+_PHASES = range(1, HIGHEST_PHASE + 1)
 
 
 class Lamps(Struct, frozen=True, array_like=True, gc=False):
@@ -35,6 +39,7 @@ class Lamps(Struct, frozen=True, array_like=True, gc=False):
     walk: int = 0
     ped_clear: int = 0
     interrupted: str | None = None  # as on `out/signal`, or "no_signal", or "actuated"
+    overlaps: dict[str, int] = {}  # as on `out/signal`
 
 
 class Plan(Struct, gc=False):
@@ -49,6 +54,7 @@ class Plan(Struct, gc=False):
     segments: tuple[tuple[float, float], ...]
     cross_t: float
     until_t: float
+    arm: str = ""
 
 
 class History:
@@ -95,9 +101,11 @@ class History:
         self.mark_silence(signal.t)
         self._plan_t, self._signal_t = signal.plan_t, signal.t
         shown = signal.green, signal.yellow, signal.walk, signal.ped_clear
-        green, yellow, walk, ped_clear = (sum(1 << p for p in range(1, 9) if p in s) for s in shown)
+        green, yellow, walk, ped_clear = (sum(1 << p for p in _PHASES if p in s) for s in shown)
         why = signal.interrupted or ("actuated" if signal.actuated else None)
-        lamps = Lamps(signal.t, green, yellow, walk, ped_clear, why)
+        staying = islice(signal.overlaps.items(), _MAX_OVERLAPS)
+        overlaps = {movement[:_MAX_ID]: phase for movement, phase in staying}
+        lamps = Lamps(signal.t, green, yellow, walk, ped_clear, why, overlaps)
         if not self.lamps or replace(self.lamps[-1], t=signal.t) != lamps:
             self.lamps.append(lamps)
 
@@ -121,7 +129,7 @@ class History:
 
     def _take_differences(self, last: Outlook, until_t: float) -> None:
         for green, phases in (True, last.would_show), (False, last.would_end):
-            for phase in set(phases).intersection(range(1, 9)) if until_t > last.t else ():
+            for phase in set(phases).intersection(_PHASES) if until_t > last.t else ():
                 for index in range(-1, -1 - min(len(self.differences), 16), -1):
                     if self.differences[index][1:] == (last.t, phase, green):
                         self.differences[index] = self.differences[index][0], until_t, phase, green
@@ -160,6 +168,7 @@ class History:
         segments = tuple((s.duration_s, s.accel_mps2) for s in told.segments[:_MAX_SEGMENTS])
         motion = told.start_t, told.distance_m, told.speed_mps, segments
         plan = Plan(vehicle, told.phase, len(told.platoon), *motion, told.cross_t, told.cross_t)
+        plan.arm = told.arm[:_MAX_ID]
         self.plans.append(plan)
         self._open[vehicle] = plan
         if len(self._open) > _OPEN_PLANS:

@@ -65,7 +65,8 @@ class LivePage:
             "detectors": status.detectors,
             "tracked": len(status.vehicles),
             "vehicles": [
-                (v.id, v.phase, int(v.distance_m * 10) / 10, v.leads, v.cross_t) for v in nearest
+                (v.id, v.phase, int(v.distance_m * 10) / 10, v.leads, v.cross_t, v.arm)
+                for v in nearest
             ],
             "predicted_delay_veh_s": status.predicted_delay_veh_s,
         }

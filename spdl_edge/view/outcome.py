@@ -28,7 +28,7 @@ class Outcome:
         self.greens: deque[Green] = deque(maxlen=MAX_LAMPS // 2)
         self.waits: deque[Wait] = deque(maxlen=MAX_LAMPS)
         self._cycles: deque[tuple[float, float]] = deque(maxlen=MAX_BARRIERS)  # end, length
-        self._served, self._rolling = Served(), site.rolling
+        self._served, self._rolling = Served(site), site.rolling
         self._violations: list[Violation] = []
         self._last_signal: Signal | None = None
         self._unknown_s = 0.0

@@ -87,10 +87,9 @@ class Sensed:
         if report.total is not None:
             more = int(report.total) - int(self._totals.get(report.phase, report.total))
             self._totals[report.phase] = report.total
-            if 0 < more <= _MOST_COUNTED:
-                self._counts[self._site.arm_of(report.phase), "cameras"][int(report.t // 60)] += (
-                    more
-                )
+            arms = self._site.arms_of(report.phase)
+            if 0 < more <= _MOST_COUNTED and len(arms) == 1:  # else nobody knows whose they are
+                self._counts[arms[0], "cameras"][int(report.t // 60)] += more
 
     def hear_vehicle(
         self, vehicle: str, arm: str, phase: int | None, t: float, distance_m: float
@@ -106,7 +105,10 @@ class Sensed:
         """The best count of an approach, by minute, and where it is from."""
         usable: dict[Source, bool] = {
             "advance detectors": arm not in self._partly_seen,
-            "cameras": self._totals.keys() >= set(self._site.arms[arm].phases),
+            "cameras": all(
+                phase in self._totals and self._site.arms_of(phase) == [arm]
+                for phase in self._site.arms[arm].phases
+            ),
             "stop-bar detectors": True,
         }
         connected = self._counts[arm, "connected vehicles"]

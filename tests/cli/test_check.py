@@ -3,6 +3,7 @@ import sys
 import pytest
 
 from spdl_edge.cli import main
+from tests.large_sites import PHASINGS, phasing_file
 from tests.support import ROOT, SITES
 
 
@@ -78,3 +79,34 @@ def test_a_rolling_site_shows_lanes_turns_detectors_and_usual_values(check, tmp_
     ):
         assert expected in lines
     assert "allback" not in out and "Solver" not in out
+
+
+SHOWN = {
+    "stages": [
+        "stages: 1 > 2 > 3",
+        "eastbound left g G .",
+        "4 southbound right 2, 3",
+        "phase 3: across the east leg, the west leg; yielding to it: northbound left,",
+    ],
+    "all-pedestrian": ["9 pedestrians", "the phase is for pedestrians alone"],
+    "bus-and-bicycle": ["lane 1: through, buses only", "ring 2 | 12 6 | 8 |"],
+    "diamond": ["link bridge-eastbound, 90 m long: fed by eastbound through, southbound left"],
+    "five-legs": ["ring 2 | 5 6 | 8 | - |", "to the north leg or north-east leg"],
+    "leading-walk": ["phase 2: across the south leg; the walk leads the green by 4 s"],
+    "left-hand": ["5 westbound right", "right 120 veh/h protected-permissive, phases 5 and 2"],
+    "light-rail": ["ring 1 | 1 2 | 4 | (12) |", "12 held for a train"],
+    "mid-block": ["2 eastbound, westbound", "crosswalk 4 . W"],
+    "four-rings": ["ring 4 | 13 14 | 15 16 |", "16 b-northbound through"],
+    "many-stages": ["stages: 32 > 1 > 2", "eastbound left G . . . G"],
+}
+
+
+@pytest.mark.parametrize("name", PHASINGS)
+def test_any_phasing_is_drawn_within_100_columns(check, tmp_path, name):
+    text = phasing_file(name, tmp_path).read_text() + "\n[spat]\nintersection_id = 1\n"
+    (path := tmp_path / "with-spat.toml").write_text(text)
+    code, out, _ = check(path)
+    assert code == 0
+    assert [line for line in out.splitlines() if len(line) > 100] == []
+    for expected in "SPaT group", *SHOWN.get(name, ()):
+        assert expected in " ".join(out.split())

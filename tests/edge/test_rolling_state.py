@@ -16,6 +16,7 @@ from spdl_edge.edge.state import state_file
 from spdl_edge.edge.state.unsaved import UnsavedOutputs
 from spdl_edge.errors import InputError
 from spdl_edge.wire.native import Publish
+from tests.control.layouts import ROLLING
 
 GOOD = Commitments(
     1000.0,
@@ -76,7 +77,7 @@ async def test_a_promise_is_in_memory_before_its_order_and_the_disk_follows_slow
 
 
 def test_greens_waits_and_cycles_are_measured_but_not_across_a_step_of_the_clock():
-    served = Served()
+    served = Served(ROLLING["ordinary"])
 
     def run(from_t, until_t, green, **more):
         signals = (Signal(t, green, (), **more) for t in range(from_t, until_t))

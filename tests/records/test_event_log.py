@@ -1,8 +1,11 @@
 from datetime import UTC
 from zoneinfo import ZoneInfo
 
+from msgspec.structs import replace
+
 from spdl_edge.control.commands import PhaseCommand, Signal
 from spdl_edge.records.event_log import EventLog
+from tests.control.layouts import example
 from tests.support import site_named
 
 SITE = site_named(
@@ -72,3 +75,39 @@ def test_rows_are_in_local_time_to_a_tenth():
     assert (
         log.take(Signal(1715634000.304, (2,), ()))[1].csv() == "2024-05-13 15:00:00.300,452,1,2\n"
     )
+
+
+def logged_at(site, changes, until_t):
+    """The events of signals that come each second, and change at the given times."""
+    log, rows, signal = EventLog(site, 7, UTC), [], Signal(0, (), ())
+    for t in range(until_t):
+        signal = changes.get(t, signal)
+        rows += log.take(replace(signal, t=t))
+    return [(row.time.timestamp(), row.event, row.phase) for row in rows]
+
+
+def test_an_overlap_has_one_green_through_its_two_stages():
+    staying = {"eastbound.through": 1}  # which is overlap 2
+    changes = {
+        1: Signal(0, (1,), ()),
+        10: Signal(0, (), (1,), overlaps=staying),
+        14: Signal(0, (), (), overlaps=staying),
+        16: Signal(0, (2,), ()),
+        25: Signal(0, (), (2,)),
+        29: Signal(0, (), ()),
+    }
+    rows = logged_at(example("stages"), changes, 35)
+    overlap = [(t, event) for t, event, number in rows if event > 60 and number == 2]
+    assert overlap == [(1, 61), (25, 63), (29, 64), (30.5, 65)]
+    by_cabinet = {t: replace(each, interrupted="cabinet_shadow") for t, each in changes.items()}
+    assert max(event for _, event, _ in logged_at(example("stages"), by_cabinet, 35)) < 60
+
+
+def test_a_phase_is_on_from_its_leading_walk():
+    changes = {1: Signal(0, (), (), walk=(2,)), 5: Signal(0, (2,), (), walk=(2,))}
+    assert logged_at(example("leading-walk"), changes, 7) == [(1, 0, 2), (1, 21, 2), (5, 1, 2)]
+
+
+def test_a_green_beside_a_phase_above_8_does_not_end_its_red_clearance():
+    changes = {1: Signal(0, (6,), (11,)), 4: Signal(0, (6,), ())}
+    assert (5.5, 11, 11) in logged_at(example("bus-and-bicycle"), changes, 8)

@@ -41,7 +41,7 @@ def test_a_gap_in_a_recording_is_not_drawn_as_a_long_green(tmp_path):
     out = outputs(inputs(tmp_path))
     kept = [x for x in out.read_text().splitlines() if not 20 < json.loads(x)["t"] - START_T < 50]
     out.write_text("\n".join(kept) + "\n")
-    assert [START_T + 21, 0, 0, 0, 0, "no_signal"] in data_of(report(tmp_path, out))["runs"][0][
+    assert [START_T + 21, 0, 0, 0, 0, "no_signal", {}] in data_of(report(tmp_path, out))["runs"][0][
         "lamps"
     ]
 

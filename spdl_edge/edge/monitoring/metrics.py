@@ -44,7 +44,7 @@ _SOLVE_S = (0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0)
 class Metrics:
     """Counts of things that happen. Things that stand are read at each scrape, by `watch`."""
 
-    def __init__(self) -> None:
+    def __init__(self, site: Site | None = None) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         self.taken = self._counter("messages_taken", "Inputs believed", "kind", _INPUT_KINDS)
@@ -124,7 +124,7 @@ class Metrics:
         self.greens = Counter(
             "spdl_greens", "Greens, by how they ended", ["phase", "ending"], registry=self.registry
         )
-        self.served = Served()
+        self.served = Served(site)
 
     def take(self, command: commands.Published) -> None:
         for done in self.served.take(command) if isinstance(command, commands.Signal) else ():

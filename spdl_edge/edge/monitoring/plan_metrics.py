@@ -28,10 +28,11 @@ def plan_metrics(
     )
     yield gauge_by("signal_state", "0 red, 1 yellow, 2 green", "phase", lamps)
     yield gauge_by("walk_state", "0 don't walk, 1 clearance, 2 walk", "phase", walks)
+    yield gauge_by("overlap_state", "0 red, 1 yellow, 2 green", "movement", _overlaps(site, status))
     watched = {camera.phase for camera in site.cameras}
     cameras = {n: n in watched for n in site.phases}
     yield gauge_by("camera_configured", "1 if the site file names a camera", "phase", cameras)
-    served = served or Served()
+    served = served or Served(site)
     yield GaugeMetricFamily(
         "spdl_cycle_seconds",
         "Length of the latest cycle, committed or shown",
@@ -94,6 +95,18 @@ def neighbour_metrics(status: Status | None) -> Iterator[Metric]:
 def by_lane(site: Site) -> bool:
     """Whether queues are known for each lane, and not only for each phase."""
     return site.rolling or bool(site.detectors)
+
+
+def _overlaps(site: Site, status: Status | None) -> dict[str, int]:
+    """A cabinet that times itself does not tell us what its overlaps show."""
+    if not (status and site.rolling) or (status.signal.interrupted or "").startswith("cabinet_"):
+        return {}
+    signal = status.signal
+    states = {"green": 2, "permissive": 2, "yellow": 1, "permissive-yellow": 1}
+    return {
+        turn.name: states.get(turn.shows(signal.green, signal.yellow, signal.overlaps), 0)
+        for turn in site.phasing.overlaps
+    }
 
 
 def _rolling_metrics(site: Site, status: Status | None, served: Served) -> Iterator[Metric]:

@@ -12,8 +12,7 @@ let advancedMs = heardMs;
 
 function remember(traffic) {
   const open = new Map();
-  for (const [id, phase, distance] of traffic.vehicles) {
-    const arm = SITE.phases[phase]?.arm;
+  for (const [id, phase, distance, , , arm] of traffic.vehicles) {
     let track = openTracks.get(id);
     if (!track || track.arm !== arm || traffic.t - track.points[track.points.length - 2] > TRACK_GAP_S) {
       tracks.push((track = { arm, points: [] }));
@@ -66,8 +65,8 @@ function draw() {
     queues: byPhase(traffic, "queue"),
     lanes: traffic.lanes,
     detectors: Object.fromEntries(traffic.detectors.map(({ channel, on, fault }) => [channel, fault ? "failed" : on ? "on" : ""])),
-    vehicles: traffic.vehicles.map(([id, phase, distance_m, leads, cross_t]) => ({
-      id, phase, distance_m, arm: SITE.phases[phase]?.arm,
+    vehicles: traffic.vehicles.map(([id, phase, distance_m, leads, cross_t, arm]) => ({
+      id, phase, distance_m, arm,
       role: leads ? "leader" : cross_t === null ? "waiting" : "follower",
     })),
   };

@@ -12,7 +12,7 @@ function sceneAt(run, t) {
   const plans = new Map(plansIn(run, t, t).map((plan) => [plan.vehicle, plan]));
   const vehicles = new Map();
   for (const [id, plan] of plans) { // without its reports, a leader is drawn where it should be
-    vehicles.set(id, { id, arm: SITE.phases[plan.phase]?.arm, phase: plan.phase, distance_m: plannedDistance(plan, t), role: "leader" });
+    vehicles.set(id, { id, arm: plan.arm, phase: plan.phase, distance_m: plannedDistance(plan, t), role: "leader" });
   }
   for (const track of tracksIn(run, t, t)) {
     const { vehicle: id, arm, phase, movement } = track;

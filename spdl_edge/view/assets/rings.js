@@ -2,6 +2,7 @@
 // Rolling timing has no barriers: it has what was shown, what is promised and what is planned.
 
 const [RING_TOP, RING_HEIGHT, RING_PITCH] = [24, 24, 33];
+const RING_ROWS = Array.from({ length: SITE.rings }, (_, row) => row);
 
 // The longest of these texts that fits between two x, if one does.
 function fitted(x0, x1, y, texts, kind) {
@@ -35,7 +36,7 @@ function rollingRings(run, view, axis, paths) {
   }
   if (view.live && run.outlook?.greens.length) texts.push(label(axis.x(run.known_t) + 6, 14, SITE.shadow ? "What we would do from here" : "To come: the plan may change, a promise will not", "quiet"));
   const knownTo = Math.max(run.known_t, ...(run.outlook?.greens ?? []).map((g) => g.red_t ?? 0));
-  for (const ring of [0, 1]) signalBar(paths, "red", axis.x(run.lamps[0]?.[0] ?? knownTo), axis.x(knownTo), RING_TOP + ring * RING_PITCH, RING_HEIGHT);
+  for (const ring of RING_ROWS) signalBar(paths, "red", axis.x(run.lamps[0]?.[0] ?? knownTo), axis.x(knownTo), RING_TOP + ring * RING_PITCH, RING_HEIGHT);
   for (const phase of phaseNumbers()) {
     const y = RING_TOP + (SITE.phases[phase].ring - 1) * RING_PITCH;
     // A green that runs out of view is measured whole.
@@ -48,7 +49,7 @@ function rollingRings(run, view, axis, paths) {
       if (kind.endsWith("green")) texts.push(fitted(x0, x1, y + 13, greenNames(phase, length), kind === "green" ? "on-green" : ""));
     }
     const coming = (run.outlook?.greens ?? []).filter((g) => g.phase === phase && g.flash_t)
-      .flatMap((g) => [["walk", Math.max(g.green_t, run.known_t), g.flash_t], ["clear", Math.max(g.flash_t, run.known_t), g.dont_walk_t]]);
+      .flatMap((g) => [["walk", Math.max(g.walk_t ?? g.green_t, run.known_t), g.flash_t], ["clear", Math.max(g.flash_t, run.known_t), g.dont_walk_t]]);
     for (const [state, start, end] of [...stretches(run, view, (lamps) => lamps.walk(phase)), ...coming]) {
       if (state === "walk") paths.box("walk-bar", axis.x(start), axis.x(end), y + RING_HEIGHT + 1, 5);
       if (state === "clear") paths.box("clear-bar", axis.x(start), axis.x(end), y + RING_HEIGHT + 3, 2);
@@ -62,11 +63,11 @@ function rollingRings(run, view, axis, paths) {
 }
 
 function drawRings(holder, run, view) {
-  const bottom = RING_TOP + 2 * RING_PITCH;
+  const bottom = RING_TOP + SITE.rings * RING_PITCH;
   const axis = new TimeAxis(holder, view, bottom + 18);
   const barriers = barriersIn(run, view.from, view.to);
   const paths = new Paths("optimizer", "fallback", "interrupted", ...BARS, "would-show", "would-end", "walk-bar", "clear-bar", "barrier");
-  const texts = [1, 2].map((ring) => label(2, RING_TOP + (ring - 1) * RING_PITCH + 16, `Ring ${ring}`, "quiet"));
+  const texts = RING_ROWS.map((row) => label(2, RING_TOP + row * RING_PITCH + 16, SITE.stages ? "Stages" : `Ring ${row + 1}`, "quiet"));
   for (const barrier of barriers) {
     const [x0, x1] = [axis.x(barrier.start_t), axis.x(barrier.end_t)];
     const kind = barrier.interrupted ? "interrupted" : barrier.source;
@@ -75,7 +76,7 @@ function drawRings(holder, run, view) {
     paths.box(kind, x0, x1, 0, 19);
     texts.push(fitted(x0, x1, 14, [long, `${mark}Barrier ${barrier.barrier} · ${why}`, mark + why, mark.trim()]));
     if (barrier.start_t >= view.from && x1 - x0 > 8) paths.line("barrier", [[x0, 0], [x0, bottom]]);
-    for (const ring of [0, 1]) signalBar(paths, "red", x0, x1, RING_TOP + ring * RING_PITCH, RING_HEIGHT);
+    for (const ring of RING_ROWS) signalBar(paths, "red", x0, x1, RING_TOP + ring * RING_PITCH, RING_HEIGHT);
   }
   for (const phase of phaseNumbers()) {
     const y = RING_TOP + (SITE.phases[phase].ring - 1) * RING_PITCH;
@@ -98,7 +99,7 @@ function drawRings(holder, run, view) {
     const [x0, x1] = [axis.x(t), axis.x(run.lamps[i + 1]?.[0] ?? run.known_t)];
     const unknown = Object.hasOwn(UNKNOWN_LAMPS, interrupted) ? [`⚠ ${words(interrupted)}: indications unknown`, "⚠ unknown"] : [];
     paths.box("unknown", x0, x1, RING_TOP, bottom - RING_TOP);
-    texts.push(fitted(x0, x1, RING_TOP + 36, [...unknown, `⚠ ${words(interrupted)}`, "⚠"]));
+    texts.push(fitted(x0, x1, (RING_TOP + bottom) / 2 + 3, [...unknown, `⚠ ${words(interrupted)}`, "⚠"]));
   });
   axis.show("Ring-barrier plan", [], [...paths.nodes(), ...texts]);
 }

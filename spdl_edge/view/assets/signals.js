@@ -11,7 +11,11 @@ const UNKNOWN_LAMPS = {
 
 const phaseNumbers = () => Object.keys(SITE.phases).map(Number);
 const phaseName = (phase) => `φ${phase}`;
-const movement = (phase) => `${SITE.phases[phase].arm} ${SITE.phases[phase].turn}`;
+const movement = (phase) => SITE.phases[phase].name;
+const phasesOf = (turn) => [...turn.protected, ...turn.permitted];
+const ACROSS_TRAFFIC = SITE.keeps_left ? "right" : "left";
+// Phases, movements and tracks that turn across traffic have a colour of their own.
+const turnStyle = (turn) => (turn === ACROSS_TRAFFIC ? "left" : "through");
 
 // The index of the last row that starts at or before t, or -1. A row's first item is its time.
 function indexAt(rows, t) {
@@ -24,14 +28,30 @@ function indexAt(rows, t) {
   return low - 1;
 }
 
+// What a movement shows, and the phase that it does so by. An arrow runs through its yellow before
+// the turn is left to yield, and an overlap keeps the green of the phase that has ended.
+function turnShows(turn, phaseColour, overlaps) {
+  const colourOf = (phase) => (overlaps[turn.name] === phase ? "green" : phaseColour(phase));
+  for (const [phases, yields] of [[turn.protected, false], [turn.permitted, true]]) {
+    for (const colour of ["unknown", "green", "yellow"]) {
+      const phase = phases.find((each) => colourOf(each) === colour);
+      if (phase) return { colour, phase, yields };
+    }
+  }
+  return { colour: "red", phase: phasesOf(turn)[0], yields: false };
+}
+
 function lampsOf(row) {
-  const [, green, yellow, walk, clear, interrupted] = row ?? [0, 0, 0, 0, 0, "no_signal"];
+  const [, green, yellow, walk, clear, interrupted, overlaps = {}] = row ?? [0, 0, 0, 0, 0, "no_signal"];
   const known = !Object.hasOwn(UNKNOWN_LAMPS, interrupted);
-  const has = (mask, phase) => (mask >> phase) & 1;
+  const has = (mask, phase) => Math.floor(mask / 2 ** phase) % 2; // a shift would lose phase 32
+  const colour = (p) => (!known ? "unknown" : has(green, p) ? "green" : has(yellow, p) ? "yellow" : "red");
   return {
     interrupted,
     known,
-    colour: (p) => (!known ? "unknown" : has(green, p) ? "green" : has(yellow, p) ? "yellow" : "red"),
+    overlaps,
+    colour,
+    turn: (turn) => turnShows(turn, colour, known ? overlaps : {}),
     walk: (p) => (!known ? "unknown" : has(walk, p) ? "walk" : has(clear, p) ? "clear" : "wait"),
   };
 }
@@ -53,11 +73,11 @@ function greensOf(barriers, phase) {
       })));
 }
 
-// [colour, from, to] of what a phase has shown.
-function shownSpans(run, phase, from, to) {
+// [colour, from, to] of what a phase has shown, or of whatever `read` takes from the lamps.
+function shownSpans(run, phase, from, to, read = (lamps) => lamps.colour(phase)) {
   const spans = [];
   for (let i = Math.max(0, indexAt(run.lamps, from)); i < run.lamps.length && run.lamps[i][0] < to; i++) {
-    const colour = lampsOf(run.lamps[i]).colour(phase);
+    const colour = read(lampsOf(run.lamps[i]));
     const end = Math.min(to, run.lamps[i + 1]?.[0] ?? to);
     const last = spans[spans.length - 1];
     if (last?.[0] === colour) last[2] = end;
@@ -99,6 +119,13 @@ function spansOf(run, phase, { from, to }) {
   ].filter(([, start, end]) => end > start);
 }
 
+// The same of a movement. What is to come is drawn as its phases' plan.
+function turnSpans(run, turn, view) {
+  const shown = shownSpans(run, null, view.from, Math.min(view.to, run.known_t), (lamps) => lamps.turn(turn).colour);
+  const others = phasesOf(turn).flatMap((phase) => spansOf(run, phase, view)).filter(([kind]) => kind === "promised" || kind.startsWith("planned"));
+  return [...shown.filter(([, start, end]) => end > start), ...others];
+}
+
 const BARS = ["red", "green", "yellow", "planned-green", "planned-yellow", "promised", "unknown"];
 
 // Height tells the colours apart too: green is tall, yellow half that, and red a line.
@@ -115,6 +142,10 @@ function headline(run, t) {
     const names = phases.map((phase) => `${phaseName(phase)} ${movement(phase)}`).join(", ");
     return names && `${LAMP_MARKS[colour]} ${colour === "green" ? "Green" : "Yellow"}: ${names}`;
   });
+  const staying = SITE.arms.flatMap((arm) => arm.turns).filter(({ name }) => Object.hasOwn(lamps.overlaps, name));
+  if (staying.length) parts.push(`${LAMP_MARKS.green} Staying green: ${staying.map(({ name }) => name.replace(/\.(?=\w+$)/, " ")).join(", ")}`);
+  const leading = phaseNumbers().filter((phase) => lamps.walk(phase) !== "wait" && lamps.colour(phase) === "red");
+  if (leading.length) parts.push(`Leading walk: ${leading.map(phaseName).join(", ")}`);
   return parts.filter(Boolean).join("   ") || `${LAMP_MARKS.red} All red`;
 }
 

@@ -53,10 +53,11 @@ function drawKeys() {
     junction: [
       ["green", "M6 7a6 6 0 1 0 12 0a6 6 0 1 0 -12 0", "green"], ["yellow", "M12 1l7 12h-14z", "yellow"],
       ["red", "M7 2h10v10h-10z", "red"], SITE.cabinet && ["unknown", "M7 2h10v10h-10z", "unknown"],
-      lanes.some((lane) => lane.turns.some(([turn, , permitted]) => turn === "left" && permitted.length)) && ["arrow yields", "M20 13v-7h-14m4 -4l-4 4l4 4", "goes in gaps"],
+      lanes.some((lane) => lane.turns.some(({ permitted }) => permitted.length)) && ["arrow yields", "M20 13v-7h-14m4 -4l-4 4l4 4", "goes, but yields"],
       ["queue", "M2 3h5v8h-5zM9 3h5v8h-5zM16 3h5v8h-5z", "queue"],
       ["leader", "M19 7l-13 6v-12z", "CAV leader"], ["follower", "M9 3h6v8h-6z", "other CAV"], live && ["waiting", dot, "CAV, no green yet"],
-      lanes.some((lane) => lane.cav) && ["cav-lane", "M2 1h20v12h-20z", "CAV lane"], buffered && ["buffer", "M2 1h20v12h-20z", "buffer zone"],
+      lanes.some((lane) => lane.cav) && ["cav-lane", "M2 1h20v12h-20z", "CAV lane"],
+      lanes.some((lane) => lane.users !== "all") && ["cav-lane", "M2 1h20v12h-20z", "bus or bicycle lane"], buffered && ["buffer", "M2 1h20v12h-20z", "buffer zone"],
       ...(SITE.detectors ? [["detector", "M4 2h16v10h-16z", "detector"], ["detector on", "M4 2h16v10h-16z", "occupied"]] : []),
       SITE.detectors > 0 && live && ["detector failed", "M4 2h16v10h-16zl16 10m0 -10l-16 10", "failed"],
     ],
@@ -69,7 +70,7 @@ function drawKeys() {
     ],
     arms: [
       ["planned", stroke, "leader's plan"], ["driven through", stroke, "driven: through"],
-      ["driven left", stroke, "left"], buffered && ["buffer-band", "M0 1h24v12h-24z", "buffer zone"],
+      ["driven left", stroke, ACROSS_TRAFFIC], buffered && ["buffer-band", "M0 1h24v12h-24z", "buffer zone"],
     ],
     splits: [
       ["gap_out", dot, "gap-out"], ["max_out", "M12 2l6 10h-12z", "max-out"], ["force_off", "M8 3h8v8h-8z", "ended by the plan"],

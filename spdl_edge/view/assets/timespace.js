@@ -21,7 +21,7 @@ function drawQueues(holder, arm, run, view, height) {
   const longest = Math.max(5, ...peaks.flat().map(([, queue]) => queue));
   const lines = new Paths("driven through", "driven left");
   peaks.forEach((columns, i) => lines.line(
-    `driven ${SITE.phases[arm.phases[i]].turn}`,
+    `driven ${turnStyle(SITE.phases[arm.phases[i]].turn)}`,
     columns.map(([x, queue]) => [x, bottom - (queue / longest) * (bottom - top)]),
   ));
   axis.show(`Queues, ${arm.name}`, [], [
@@ -32,21 +32,34 @@ function drawQueues(holder, arm, run, view, height) {
   ]);
 }
 
+// The bars at an arm's stop line: one for each phase or, where phases overlap, each movement.
+function stopLineBars(arm, run, view) {
+  const short = (turn) => (turn === "through" ? "thru" : turn);
+  if (!SITE.by_movement) {
+    return arm.phases.map((phase) => {
+      const { turn } = SITE.phases[phase];
+      return { turn, text: `${short(turn)} ${phaseName(phase)}`, spans: spansOf(run, phase, view) };
+    });
+  }
+  const signalised = arm.turns.filter((turn) => phasesOf(turn).length);
+  return signalised.map((turn) => ({ turn: turn.movement, text: short(turn.movement), spans: turnSpans(run, turn, view) }));
+}
+
 function drawTimeSpace(holder, arm, run, view, height) {
   if (view.to - view.from > MAX_PATHS_S) return drawQueues(holder, arm, run, view, height);
   const axis = new TimeAxis(holder, view, height);
-  const [top, bottom, width] = [2 * BAR_PITCH + 2, height - 17, axis.width - LEFT - RIGHT];
+  const rows = stopLineBars(arm, run, view);
+  const [top, bottom, width] = [Math.max(2, rows.length) * BAR_PITCH + 2, height - 17, axis.width - LEFT - RIGHT];
   const y = (distance) => top + (distance / SITE.approach_m) * (bottom - top);
   const bars = new Paths(...BARS);
   const texts = [];
-  arm.phases.forEach((phase, i) => {
-    const at = top - (arm.phases.length - i) * BAR_PITCH;
-    for (const [colour, from, to] of spansOf(run, phase, view)) {
+  rows.forEach(({ turn, text, spans }, i) => {
+    const at = top - (rows.length - i) * BAR_PITCH;
+    for (const [colour, from, to] of spans) {
       if (colour === "promised") bars.box(colour, axis.x(from), axis.x(to), at + BAR_PITCH - 8, 5);
       else signalBar(bars, colour, axis.x(from), axis.x(to), at, BAR_PITCH - 3);
     }
-    const { turn } = SITE.phases[phase];
-    texts.push(label(LEFT - 4, at + 10, `${turn === "left" ? "left" : "thru"} ${phaseName(phase)}`, `end strong ${turn}-text`));
+    texts.push(label(LEFT - 4, at + 10, text, `end strong ${turnStyle(turn)}-text`));
   });
   for (const distance of new Set([SITE.passing_m, SITE.approach_m])) {
     texts.push(label(LEFT - 4, y(distance) - 1, `${count(distance)} m`, "end quiet"));
@@ -55,10 +68,10 @@ function drawTimeSpace(holder, arm, run, view, height) {
   const lines = new Paths("planned", "driven through", "driven left");
   const turn = (phase) => SITE.phases[phase]?.turn ?? "through";
   const placed = (points) => points.map(([t, distance]) => [axis.free(t), y(distance)]);
-  const plans = plansIn(run, view.from, view.to).filter((plan) => arm.phases.includes(plan.phase));
+  const plans = plansIn(run, view.from, view.to).filter((plan) => plan.arm === arm.name);
   for (const plan of everyFew(plans)) lines.line("planned", placed(plannedPoints(plan)));
   const tracks = tracksIn(run, view.from, view.to).filter((track) => track.arm === arm.name);
-  for (const track of everyFew(tracks)) lines.line(`driven ${track.movement === "left" ? "left" : turn(track.phase)}`, placed(drivenPoints(track)));
+  for (const track of everyFew(tracks)) lines.line(`driven ${turnStyle(track.movement === ACROSS_TRAFFIC ? track.movement : turn(track.phase))}`, placed(drivenPoints(track)));
 
   const frame = { x: LEFT, y: top, width, height: bottom - top };
   const clipped = svg("svg", { ...frame, viewBox: `${LEFT} ${top} ${width} ${bottom - top}` }, lines.nodes());

@@ -17,6 +17,7 @@ from spdl_edge.replay.harness import Lockstep
 from spdl_edge.site.schema import Spat
 from spdl_edge.station import Station
 from spdl_edge.wire.native import Publish
+from tests.control.layouts import ROLLING
 from tests.edge.cabinet.virtual import FAST, Virtual, ordinary
 
 each_timing = pytest.mark.parametrize("timing", ["barrier", "rolling"])
@@ -107,7 +108,8 @@ def test_metrics_say_so_and_give_no_indication(reason):
 def test_no_green_is_measured_across_a_time_of_unknown_indications():
     unknown = Signal(0, (), (), interrupted="cabinet_silent", unknown=True)
     red, two, four = (Signal(0, green, ()) for green in ((), (2,), (4,)))
-    served, shown = Served(), [red, two, two, unknown, unknown, two, red, four, four, red]
+    served = Served(ROLLING["ordinary"])
+    shown = [red, two, two, unknown, unknown, two, red, four, four, red]
     done = [each for t, signal in enumerate(shown) for each in served.take(replace(signal, t=t))]
     assert done == [Green(7, 2, 4, "force_off")]
 

@@ -10,11 +10,11 @@ from spdl_edge.errors import InputError
 from spdl_edge.text import printable
 
 if TYPE_CHECKING:
-    from spdl_edge.edge.cabinet.dual_ring import DualRing
+    from spdl_edge.edge.cabinet.controller_unit import ControllerUnit
     from spdl_edge.edge.cabinet.emulator import Change
     from spdl_edge.site.schema import Site
 
-COMMANDS = "preempt ARM, flash, manual, stop, pattern N, ped N, on N, off N, silence, clear"
+COMMANDS = "preempt ARM, flash, manual, stop, pattern N, ped N, train, on N, off N, silence, clear"
 MAX_LINE_BYTES = 1024
 
 
@@ -101,13 +101,13 @@ def emulate(
     asyncio.run(serve())
 
 
-def _apply(words: list[str], controller: "DualRing", site: "Site") -> None:
+def _apply(words: list[str], controller: "ControllerUnit", site: "Site") -> None:
     match words:
         case ["preempt", arm] if arm in site.arms:
-            controller.preempt(site.arms[arm].phases)
+            controller.preempt(site.phasing.preempting(arm))
         case ["preempt", arm]:
             raise InputError(f"no arm '{printable(arm)}'; the site has {', '.join(site.arms)}")
-        case ["ped", number] if number.isdecimal() and len(number) == 1:
+        case ["ped", number] if _is_small(number):
             controller.push_button(int(number))
         case ["ped", *_]:
             raise InputError("ped takes a phase number")
@@ -115,6 +115,8 @@ def _apply(words: list[str], controller: "DualRing", site: "Site") -> None:
             controller.detect(int(number), state == "on")
         case ["pattern", number] if _is_small(number) and 1 <= int(number) <= 253:
             controller.pattern = int(number)
+        case ["train"]:
+            controller.call_train()
         case ["stop"]:
             controller.time_stopped = True
         case ["flash"]:

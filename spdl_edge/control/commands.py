@@ -35,6 +35,7 @@ INTERRUPTIONS = (
     "cabinet_clearance",
     "cabinet_shadow",
     "cabinet_refused",
+    "cabinet_train",
 )
 # A cabinet in flash does not say which heads flash yellow and which red.
 INDICATIONS_UNKNOWN = ("cabinet_silent", "cabinet_flash", "cabinet_programmed_flash")

@@ -84,6 +84,7 @@ CabinetFault = Literal[
     "coordination",
     "clearance",
     "refused",
+    "train",
 ]
 
 
@@ -110,6 +111,7 @@ class CabinetReport(Struct, frozen=True, omit_defaults=True):
     calls: tuple[PhaseNumber, ...] = ()
     detectors: tuple[Channel, ...] | None = None  # those that are on, if they are read
     pedestrian: PedestrianReading | None = None  # a slow link reads these apart from the lamps
+    overlaps: dict[str, int] | None = None  # as in `out/signal`, if they are read
 
 
 class Departures(Struct, frozen=True, gc=False):

@@ -13,6 +13,7 @@ def dump_site(site: Site) -> str:
     tables = msgspec.to_builtins(site, str_keys=True)
     identity = {key: tables.pop(key) for key in ("id", "time_zone", "driving_side")}
     head = {"site": identity, "signal": {key: tables.pop(key) for key in OF_THE_SIGNAL}}
+    del tables["without_overlap"]
     if not tables.pop("sequences_listed") and site.cabinet:
         del tables["optimizer"]["sequences"]
     parts = []

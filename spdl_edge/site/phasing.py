@@ -35,6 +35,9 @@ class Phasing:
         self._written = ring_plan(site)
         self._ways = ways = RightOfWay(right_hand_twin(site), self._written)
         self.turns = {self._own(key): self._own_turn(turn) for key, turn in ways.turns.items()}
+        for key, turn in self.turns.items():
+            if turn.name in site.without_overlap:
+                self.turns[key] = turn._replace(overlap=False)
         self.crosswalks = {n: self._own_crosswalk(walk) for n, walk in ways.crosswalks.items()}
         self.overlaps = [turn for turn in self.turns.values() if turn.overlap]
         self.traps = ways.traps()

@@ -81,19 +81,6 @@ def follows(site: Site, earlier: int, later: int) -> bool:
     return any((earlier, later) in ring_orders(site, barrier, s) for s in allowed)
 
 
-def always_served(site: Site, barrier: int) -> list[int]:
-    """What a cabinet shows on a side that nobody wants: the busiest phase that ends a ring."""
-    last = [ring[-1] for ring in site.phasing.groups[barrier - 1] if ring]
-    return with_same_lamps(site, [max(last, key=lambda phase: site.phases[phase].base_vph)])
-
-
-def with_same_lamps(site: Site, phases: Collection[int]) -> list[int]:
-    """These, and after them any that the cabinet runs as the same phase."""
-    numbers = set(map(site.cabinet_phase, phases))
-    same = (p for p in site.phases if site.cabinet_phase(p) in numbers and p not in phases)
-    return [*phases, *same]
-
-
 def with_crossings(site: Site, phases: Collection[int]) -> Site:
     """The site with these phases' minimum greens raised to what their pedestrians need."""
     raised = {

@@ -258,6 +258,8 @@ class Site(Struct, frozen=True, dict=True):
     stages: tuple[int, ...] = ()
     fixed_order: bool = False
     driving_side: DrivingSide = "right"
+    # Read from a cabinet: the movements of several phases that none of its overlaps keeps green.
+    without_overlap: tuple[str, ...] = ()
 
     @cached_property
     def phasing(self) -> "Phasing":

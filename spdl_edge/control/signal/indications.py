@@ -7,11 +7,10 @@ from spdl_edge.control.signal.cabinet import OFF_PLAN, SHADOW, CabinetWatch
 from spdl_edge.control.signal.rings import Lamps
 
 
-def as_the_cabinet_shows(signal: Signal, lamps: Lamps, reason: str) -> Signal:
+def as_the_cabinet_shows(signal: Signal, watch: CabinetWatch, reason: str) -> Signal:
     """Our signal, with the cabinet's indications in place of ours. `reason` says why."""
     unknown = reason in INDICATIONS_UNKNOWN
-    if unknown:
-        lamps = Lamps()
+    lamps = Lamps() if unknown else watch.lamps
     return replace(
         signal,
         green=lamps.green,
@@ -20,7 +19,7 @@ def as_the_cabinet_shows(signal: Signal, lamps: Lamps, reason: str) -> Signal:
         ped_clear=lamps.ped_clear,
         interrupted=reason,
         ended={},
-        overlaps={},
+        overlaps={} if unknown else watch.overlaps,
         unknown=unknown,
     )
 

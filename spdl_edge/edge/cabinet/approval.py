@@ -7,6 +7,7 @@ import structlog
 
 from spdl_edge.edge.cabinet import settings
 from spdl_edge.edge.cabinet.link import Link
+from spdl_edge.edge.cabinet.sequences import programmed_sequences
 from spdl_edge.errors import InputError
 from spdl_edge.site import Site, rings
 from spdl_edge.site.load import checked
@@ -51,7 +52,7 @@ def log_approval(approval: Approval) -> None:
             "cabinet_read",
             mode=site.cabinet.mode,
             backup_s=found.backup_s,
-            programmed=settings.programmed_sequences(written, found),
+            programmed=programmed_sequences(written, found),
             sequences=rings.allowed_sequences(site),
             allowed_for=settings.allowances(written, site),
             round_trip_s=round(link.round_trip_s, 3),

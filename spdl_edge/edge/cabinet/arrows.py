@@ -8,15 +8,17 @@ from collections.abc import Iterator
 
 from spdl_edge.site import Site
 from spdl_edge.site.arm_keys import oncoming_phases
-from spdl_edge.site.movements import turns
+from spdl_edge.site.mirror import right_hand_twin
 from spdl_edge.site.programming import Overlap, Settings
 
 
 def arrow_objections(site: Site, settings: Settings) -> Iterator[str]:
+    across = "right" if site.keeps_left else "left"
+    site = right_hand_twin(site)
     with_arrow = {
         turn.arm
-        for turn in turns(site).values()
-        if turn.yields_to and site.arms[turn.arm].flashing_yellow_arrow
+        for turn in site.phasing.turns.values()
+        if turn.movement == "left" and turn.yields_to and site.arms[turn.arm].flashing_yellow_arrow
     }
     found = set()
     for overlap in settings.overlaps:
@@ -25,18 +27,19 @@ def arrow_objections(site: Site, settings: Settings) -> Iterator[str]:
             continue
         name = _arm_of(site, settings, overlap)
         if name is None:
-            yield f"overlap {overlap.number}: it is a flashing arrow for no left turn of the site"
+            cause = f"it is a flashing arrow for no {across} turn of the site"
+            yield f"overlap {overlap.number}: {cause}"
             continue
         found.add(name)
-        if oncoming != {_cabinets_oncoming_phase(site, name)}:
+        if oncoming != _cabinets_oncoming_phases(site, name):
             yield (
-                f"arms.{name}: by overlap {overlap.number} its left turn yields to the cabinet's "
-                f"phases {sorted(oncoming)}, which is not its oncoming through phase"
+                f"arms.{name}: by overlap {overlap.number} its {across} turn yields to the "
+                f"cabinet's phases {sorted(oncoming)}, which is not its oncoming through phase"
             )
         elif name not in with_arrow:
             yield (
-                f"arms.{name}: overlap {overlap.number} gives its left turn a flashing arrow; "
-                "let `left` yield, and set flashing_yellow_arrow"
+                f"arms.{name}: overlap {overlap.number} gives its {across} turn a flashing arrow; "
+                f"let `{across}` yield, and set flashing_yellow_arrow"
             )
     # An older controller, or an overlap of the vendor's own type, may flash an arrow unreported.
     unreported = any(overlap.kind == "vendor's own" for overlap in settings.overlaps)
@@ -48,16 +51,19 @@ def arrow_objections(site: Site, settings: Settings) -> Iterator[str]:
 def _arm_of(site: Site, settings: Settings, arrow: Overlap) -> str | None:
     """By the turn's protected phase or, if it has none, by the phase that it yields to."""
     protected = settings.phases.keys() & arrow.modifiers
-    for name, arm in site.arms.items():
+    for name in site.arms:
+        turn = site.phasing.turns.get((name, "left"))
         if protected:
-            if arm.left_phase and site.cabinet_phase(arm.left_phase) in protected:
+            if turn and protected.intersection(map(site.cabinet_phase, turn.protected)):
                 return name
-        elif _cabinets_oncoming_phase(site, name) in arrow.phases:
+        elif _cabinets_oncoming_phases(site, name).intersection(arrow.phases):
             return name
     return None
 
 
-def _cabinets_oncoming_phase(site: Site, name: str) -> int | None:
-    phases = oncoming_phases(site, site.phasing.diagram, site.arms[name])
-    phase = phases[0] if phases else None
-    return site.cabinet_phase(phase) if phase else None
+def _cabinets_oncoming_phases(site: Site, name: str) -> set[int]:
+    arm = site.arms[name]
+    table = arm.turns.get("left")
+    if table and table.permitted:
+        return set(map(site.cabinet_phase, table.permitted))
+    return set(map(site.cabinet_phase, oncoming_phases(site, site.phasing.diagram, arm)[:1]))

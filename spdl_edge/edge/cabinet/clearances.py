@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from spdl_edge.control.events import CabinetReport
 from spdl_edge.site import Site
-from spdl_edge.site.rings import BARRIER_OF, conflict
 
 _TOLERANCE_S = 0.15
 _LONGEST_GAP_S = 2.0  # between readings, or a whole interval may have been missed
@@ -28,7 +27,7 @@ class _Range(NamedTuple):
 
 class Clearances:
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self._site, self._diagram = site, site.phasing.diagram
         self._last: CabinetReport | None = None
         self._ended: dict[int, _Range] = {}
         self.wrong: dict[tuple[int, str], _Range] = {}  # until it is seen to have changed back
@@ -68,20 +67,30 @@ class Clearances:
             if phase in ended:
                 yield phase, "yellow", when.since(ended[phase]), limits[phase].yellow_s
         for phase in set(report.green) - set(last.green):
-            rivals = [p for p in ended if p == phase or conflict(p, phase)]
+            rivals = [p for p in ended if p == phase or self._diagram.conflict(p, phase)]
             if not rivals:
                 continue
             rival = max(rivals, key=lambda p: ended[p].low + limits[p].clearance_s)
             shown, reported_s = when.since(ended[rival]), limits[rival].clearance_s
             # A ring may rest in red, unless we are calling it on from the phase before.
-            onward = BARRIER_OF[rival] == BARRIER_OF[phase] and rival != phase
+            onward = self._same_group(rival, phase) and rival != phase
             alone = all(
                 ended[p] == ended[rival] for p in rivals if ended[p].high > ended[rival].low
             )
             at_once = self._site.controls_cabinet and (onward or not last.green) and alone
             at_once = at_once and not self._waits_for_red_revert(phase, rival)
+            at_once = at_once and not self._waits_for_pedestrians(phase, onward)
             if shown.high < reported_s or (at_once and not self._goes_back(rival, report)):
                 yield rival, "yellow and red clearance", shown, reported_s
+
+    def _same_group(self, a: int, b: int) -> bool:
+        return self._diagram.barrier_of[a] == self._diagram.barrier_of[b]
+
+    def _waits_for_pedestrians(self, phase: int, onward: bool) -> bool:
+        """Whether a leading pedestrian interval may have come between the clearance and this green:
+        its own, or else one in another ring with which the barrier group began."""
+        phases = [phase] if onward else [p for p in self._site.phases if self._same_group(p, phase)]
+        return any(self._site.phases[each].leading_walk_s for each in phases)
 
     def _waits_for_red_revert(self, phase: int, rival: int) -> bool:
         """Whether its own red revert may have outlasted the rival's clearance."""
@@ -94,6 +103,6 @@ class Clearances:
     def _goes_back(self, rival: int, report: CabinetReport) -> bool:
         """Whether it may have waited for the other ring, to begin the same barrier afresh."""
         return any(
-            p != rival and not conflict(p, rival) and when == self._ended[rival]
+            p != rival and not self._diagram.conflict(p, rival) and when == self._ended[rival]
             for p, when in self._ended.items()
-        ) and any(BARRIER_OF[phase] == BARRIER_OF[rival] for phase in report.green)
+        ) and any(self._same_group(phase, rival) for phase in report.green)

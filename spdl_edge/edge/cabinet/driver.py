@@ -16,6 +16,7 @@ from spdl_edge.edge.cabinet.client import Value
 from spdl_edge.edge.cabinet.link import POLL_S, Link, groups_of
 from spdl_edge.edge.cabinet.masks import CLEARED, Controls, Masks, calling_all
 from spdl_edge.edge.cabinet.objects import Oid
+from spdl_edge.edge.cabinet.overlaps import carriers
 from spdl_edge.edge.cabinet.status import Poller
 from spdl_edge.edge.cabinet.writer import Writer
 from spdl_edge.site import Site
@@ -42,7 +43,10 @@ class Driver:
         self, site: Site, settings: Settings | None, link: Link, refused: bool = False
     ) -> None:
         self._site, self._link, self._refused = site, link, refused
-        self._poller, self._clearances = Poller(site, link), Clearances(site)
+        # Barrier timing plans no overlaps, so it has none to hold the cabinet's against.
+        wants_overlaps = site.rolling or not site.controls_cabinet
+        overlaps = carriers(site, settings) if settings and wants_overlaps else ()
+        self._poller, self._clearances = Poller(site, link, overlaps), Clearances(site)
         self.writer: Writer | None = None
         self._resting: list[int] = []
         if refused:

@@ -1,4 +1,4 @@
-"""An emulated cabinet: the dual ring on a real clock, behind an SNMP agent on loopback."""
+"""An emulated cabinet: the controller unit on a real clock, behind an SNMP agent on loopback."""
 
 import asyncio
 import time
@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 from typing import Any, NamedTuple, cast
 
 from spdl_edge.edge.cabinet.agent import Agent
-from spdl_edge.edge.cabinet.dual_ring import NONE, DualRing, Phases
+from spdl_edge.edge.cabinet.controller_unit import NONE, ControllerUnit, Phases
 from spdl_edge.edge.cabinet.mib import Mib
 from spdl_edge.edge.cabinet.objects import BACKUP_TIME_S, Oid
 from spdl_edge.edge.cabinet.program import TENTHS, Setup, program_of
@@ -44,7 +44,7 @@ class Emulator:
     ) -> None:
         if backup_s not in range(65_536):
             raise InputError("the backup time must be whole seconds, from 0 to 65535")
-        self.controller = DualRing(program_of(site, own_green_s, setup), int(backup_s))
+        self.controller = ControllerUnit(program_of(site, own_green_s, setup), int(backup_s))
         self._changes: deque[Change] = deque(maxlen=MAX_CHANGES)
         self._on_change = on_change
         self._lamps = (NONE, NONE)

@@ -12,8 +12,7 @@ from spdl_edge.control.commands import PhaseTimes
 from spdl_edge.control.signal.cabinet import LATE_S
 from spdl_edge.edge.cabinet import objects
 from spdl_edge.edge.cabinet.link import TICK_S, Link
-from spdl_edge.site import Site
-from spdl_edge.site.rings import BARRIER_OF, conflict, follows
+from spdl_edge.site import Site, rings
 
 _SLACK_S = TICK_S / 2
 _SURE_S = LATE_S + TICK_S  # after this long, the cabinet has made a change or has departed
@@ -49,8 +48,9 @@ def bits_of(site: Site, phases: Collection[int]) -> int:
 
 
 def calling_all(site: Site) -> Masks:
-    """The cabinet times itself, and skips no phase, so each barrier begins as a plan could."""
-    return Masks(call=bits_of(site, site.phases))
+    """The cabinet times itself, and skips no vehicle phase, so each barrier begins as a plan
+    could. Phases for pedestrians alone and for trains are left to their own calls."""
+    return Masks(call=bits_of(site, site.phasing.vehicle_phases))
 
 
 def shortest_resting_clear_s(link: Link) -> float:
@@ -65,15 +65,17 @@ class Controls:
         self, site: Site, greens: Sequence[PhaseTimes], link: Link, resting: Collection[int] = ()
     ) -> None:
         self._site, self._greens, self._stage_s = site, greens, link.stage_s
-        self._all = bits_of(site, site.phases)
+        self._phasing = phasing = site.phasing
+        self._all = bits_of(site, phasing.running)  # a train's phase is never omitted
         self._end_t = max((self._clear_t(green) + LATE_S for green in greens), default=-math.inf)
         self._spans: list[tuple[int, float, float, int]] = []
         for green in greens:
             bit = bits_of(site, [green.phase])
             self._spans += ((*span, bit) for span in (*self._vehicle(green), *self._walk(green)))
             if green.flash_t and green.phase in resting:  # a call that the hold leaves waiting
-                side = BARRIER_OF[green.phase]
-                bit = bits_of(site, [min(p for p in site.phases if BARRIER_OF[p] != side)])
+                side = phasing.barrier_of[green.phase]
+                across = min(p for p in phasing.running if phasing.barrier_of[p] != side)
+                bit = bits_of(site, [across])
                 from_t, until_t = green.flash_t - self._stage_s, green.flash_t + _SURE_S
                 self._spans += ((control, from_t, until_t, bit) for control in (_CALL, _LET_IN))
 
@@ -97,7 +99,7 @@ class Controls:
     def _vehicle(self, green: PhaseTimes) -> Iterator[_Span]:
         let_in_t, ends_t = self._let_in_t(green), green.yellow_t
         yield _LET_IN, let_in_t, ends_t
-        yield _CALL, let_in_t - self._stage_s, green.green_t + _SURE_S
+        yield _CALL, let_in_t - self._stage_s, green.begins_t + _SURE_S
         yield _HOLD, let_in_t - self._stage_s, ends_t
         yield _FORCE_OFF, ends_t - self._stage_s, green.red_t
 
@@ -116,30 +118,34 @@ class Controls:
 
     def _let_in_t(self, green: PhaseTimes) -> float:
         """As the greens before it end, or at its own start if its ring rests in red till then."""
-        before = self._before(green)
-        if not before or green.green_t > max(map(self._clear_t, before)) + _SLACK_S:
-            return green.green_t
+        before, begins_t = self._before(green), green.begins_t
+        if not before or begins_t > max(map(self._clear_t, before)) + _SLACK_S:
+            return begins_t
         ends_t = max(other.yellow_t for other in before)
         # For a ring to go back, both must leave the barrier: the other may not be called onward.
-        siblings = (g for g in self._greens if abs(g.green_t - green.green_t) < _SLACK_S)
+        siblings = (g for g in self._greens if abs(g.begins_t - begins_t) < _SLACK_S)
         waits = any(map(self._goes_back, siblings)) and not self._goes_back(green)
-        return min(green.green_t, ends_t + _SURE_S) if waits else ends_t
+        return min(begins_t, ends_t + _SURE_S) if waits else ends_t
 
     def _before(self, green: PhaseTimes) -> list[PhaseTimes]:
         """The greens that it waits for. A whole barrier ends for a ring to go back."""
-        earlier = [other for other in self._greens if other.green_t < green.green_t]
+        conflict = self._phasing.conflict
+        earlier = [other for other in self._greens if other.begins_t < green.begins_t]
         own = [g for g in earlier if g.phase == green.phase or conflict(g.phase, green.phase)]
-        over = (g for g in earlier if abs(self._clear_t(g) - green.green_t) < _SLACK_S)
+        over = (g for g in earlier if abs(self._clear_t(g) - green.begins_t) < _SLACK_S)
         return own + [g for g in over if any(g.yellow_t == other.yellow_t for other in own)]
 
     def _goes_back(self, green: PhaseTimes) -> bool:
-        rivals = [g for g in self._before(green) if conflict(g.phase, green.phase)]
+        """Only barrier timing goes back within a barrier group."""
+        if self._site.rolling:
+            return False
+        rivals = [g for g in self._before(green) if rings.conflict(g.phase, green.phase)]
         last = max(rivals, key=lambda other: other.yellow_t, default=None)
         return (
             last is not None
             and last.yellow_t == max(other.yellow_t for other in self._before(green))
-            and BARRIER_OF[last.phase] == BARRIER_OF[green.phase]
-            and not follows(self._site, last.phase, green.phase)
+            and rings.BARRIER_OF[last.phase] == rings.BARRIER_OF[green.phase]
+            and not rings.follows(self._site, last.phase, green.phase)
         )
 
     def _clear_t(self, green: PhaseTimes) -> float:

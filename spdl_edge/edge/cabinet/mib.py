@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from spdl_edge.edge.cabinet import objects as o
-from spdl_edge.edge.cabinet.dual_ring import DualRing
+from spdl_edge.edge.cabinet.controller_unit import ControllerUnit
 from spdl_edge.edge.cabinet.objects import Oid, group_of, in_group, mask_of, phases_in
-from spdl_edge.edge.cabinet.program import ADDED_INITIAL, TENTHS, Program, Setup, Timing
-from spdl_edge.site.rings import RING_OF, conflict
+from spdl_edge.edge.cabinet.program import ADDED_INITIAL, TENTHS, Overlap, Program, Setup, Timing
 
 Value = int | bytes | Oid
 Reader = Callable[[], Value]
@@ -22,11 +21,12 @@ _FROM_VERSION_3 = (
     o.USER_BACKUP_ROWS,
     o.USER_BACKUP_OBJECT,
     o.PREEMPT_STATUS,
+    o.OVERLAP_CONFLICTING_WALKS,
 )
 
 
 class Mib:
-    def __init__(self, c: DualRing, backup_oid: Oid) -> None:
+    def __init__(self, c: ControllerUnit, backup_oid: Oid) -> None:
         self._controller, self._numbers = c, c.program.numbers
         count = max([_LEAST_PHASES, *self._numbers.values(), *c.program.setup.other_phases])
         groups = range(1, group_of(count) + 1)
@@ -43,6 +43,12 @@ class Mib:
             o.PED_CALLS: lambda: c.reported_ped_calls,
             o.NEXTS: lambda: c.nexts,
         }
+        overlaps = frozenset(range(1, len(c.program.overlaps) + 1))
+        overlap_masks: dict[Oid, Callable[[], Iterable[int]]] = {
+            o.OVERLAP_REDS: lambda: overlaps - c.overlap_greens - c.overlap_yellows,
+            o.OVERLAP_YELLOWS: lambda: c.overlap_yellows,
+            o.OVERLAP_GREENS: lambda: c.overlap_greens,
+        }
         self.writable = {in_group(oid, group) for oid in o.CONTROLS for group in groups}
         self.readers: dict[Oid, Reader] = {
             **{oid: _constant(value) for oid, value in _programmed(c.program, count).items()},
@@ -50,6 +56,11 @@ class Mib:
                 in_group(oid, group): partial(self._mask, phases, group)
                 for oid, phases in masks.items()
                 for group in groups
+            },
+            **{
+                in_group(oid, group): partial(_overlap_mask, numbers, group)
+                for oid, numbers in overlap_masks.items()
+                for group in range(1, group_of(max(_LEAST_OVERLAPS, len(overlaps))) + 1)
             },
             **{
                 in_group(o.DETECTORS_ON, group): partial(self._detectors, group)
@@ -72,7 +83,7 @@ class Mib:
         control, group = in_group(oid, 1), oid[-1]
         kept = {p for p in self._control(control) if group_of(self._numbers[p]) != group}
         given = {p for p, number in self._numbers.items() if number in phases_in(mask, group)}
-        self._controller.set_control(control, mask_of(kept | given), group)
+        self._controller.set_control(control, sum(1 << (p - 1) for p in kept | given), group)
 
     def _read_alarms_2(self) -> int:
         controller = self._controller
@@ -104,6 +115,10 @@ def _constant(value: Value) -> Reader:
     return lambda: value
 
 
+def _overlap_mask(numbers: Callable[[], Iterable[int]], group: int) -> int:
+    return mask_of(numbers(), group)
+
+
 def _bits(conditions: dict[int, bool]) -> int:
     return sum(bit for bit, holds in conditions.items() if holds)
 
@@ -116,14 +131,15 @@ def _programmed(program: Program, count: int) -> dict[Oid, Value]:
         o.UNIT_RED_REVERT_TENTHS: setup.unit_red_revert,
         **_user_backup(setup),
         **_overlaps(program),
+        **_channels(program),
     }
     for number in range(1, count + 1):
         row = _row(program, owners.get(number, 0))
         if number in setup.other_phases:
             row[o.OPTIONS] = o.ENABLED
         values |= {o.of_phase(column, number): value for column, value in row.items()}
-    for ring in (1, 2):
-        order = program.orders[1][ring - 1] + program.orders[2][ring - 1]
+    for ring, parts in enumerate(zip(*program.groups, strict=True), 1):
+        order = (phase for part in parts for phase in part)
         values[o.sequence(ring)] = bytes(numbers[p] for p in order if owners[numbers[p]] == p)
     return values
 
@@ -139,34 +155,40 @@ def _user_backup(setup: Setup) -> dict[Oid, Value]:
 
 
 def _overlaps(program: Program) -> dict[Oid, Value]:
-    """A flashing arrow includes the oncoming through phase, and its left turn's is the modifier."""
-
-    def row(
-        kind: int, included: Iterable[int], modifiers: Iterable[int] = (), trail_s: int = 0
-    ) -> dict[Oid, Value]:
-        return {
-            o.OVERLAP_TYPE: kind,
-            o.OVERLAP_PHASES: bytes(program.numbers[phase] for phase in included),
-            o.OVERLAP_MODIFIERS: bytes(program.numbers[phase] for phase in modifiers),
-            o.OVERLAP_TRAIL_GREEN_S: trail_s,
-        }
-
-    rows = [row(o.OVERLAP_NORMAL, phases, (), trail) for phases, trail in program.setup.overlaps]
-    if program.setup.version >= 3:
-        for oncoming, left in program.arrows:
-            modifiers = [left] if left else []
-            rows.append(row(o.OVERLAP_FOUR_SECTION_YELLOW_ARROW, [oncoming], modifiers))
-    rows += [row(o.OVERLAP_NORMAL, ())] * (_LEAST_OVERLAPS - len(rows))
+    rows = [*program.overlaps, *[Overlap(())] * (_LEAST_OVERLAPS - len(program.overlaps))]
     values: dict[Oid, Value] = {o.MAX_OVERLAPS: len(rows)}
-    for number, columns in enumerate(rows, 1):
+    for number, overlap in enumerate(rows, 1):
+        kind = o.OVERLAP_FOUR_SECTION_YELLOW_ARROW if overlap.flashing_arrow else o.OVERLAP_NORMAL
+        columns: dict[Oid, Value] = {
+            o.OVERLAP_TYPE: kind,
+            o.OVERLAP_PHASES: bytes(program.numbers[phase] for phase in overlap.included),
+            o.OVERLAP_MODIFIERS: bytes(program.numbers[phase] for phase in overlap.modifiers),
+            o.OVERLAP_TRAIL_GREEN_S: overlap.trail_green_s,
+            o.OVERLAP_CONFLICTING_WALKS: b"",
+        }
         values |= {(*column, number): value for column, value in columns.items()}
+    return values
+
+
+def _channels(program: Program) -> dict[Oid, Value]:
+    """One for each vehicle phase, crosswalk and overlap. A train phase has no heads here."""
+    numbers = program.numbers
+    crosswalks = (phase for phase, timing in program.timings.items() if timing.walk)
+    rows = [
+        *((numbers[phase], o.CHANNEL_VEHICLE) for phase in sorted(program.vehicle_phases)),
+        *((numbers[phase], o.CHANNEL_PEDESTRIAN) for phase in crosswalks),
+        *((number, o.CHANNEL_OVERLAP) for number in range(1, len(program.overlaps) + 1)),
+    ]
+    values: dict[Oid, Value] = {o.MAX_CHANNELS: len(rows)}
+    for channel, (source, kind) in enumerate(rows, 1):
+        values |= {(*o.CHANNEL_SOURCE, channel): source, (*o.CHANNEL_TYPE, channel): kind}
     return values
 
 
 def _row(program: Program, phase: int) -> dict[Oid, Value]:
     """Phase 0 is one that is disabled. It keeps a ring number, as some controllers leave it."""
     timing, setup, numbers = program.timings.get(phase, _UNUSED), program.setup, program.numbers
-    beside = {numbers[p] for p in numbers if phase and not conflict(p, phase)}
+    beside = {numbers[other] for other in program.concurrent(phase)} if phase else set()
     options = {
         o.ENABLED: phase != 0,
         o.MIN_RECALL: phase in setup.min_recall,
@@ -187,8 +209,8 @@ def _row(program: Program, phase: int) -> dict[Oid, Value]:
         o.ADDED_INITIAL_TENTHS: ADDED_INITIAL * (phase in setup.max_initial_s),
         o.MAX_INITIAL_S: setup.max_initial_s.get(phase, 0),
         o.OPTIONS: _bits(options),
-        o.RING: RING_OF.get(phase, 1),
+        o.RING: program.place(phase)[1] + 1 if phase else 1,
         o.CONCURRENCY: bytes(sorted(beside - {numbers.get(phase, 0)})),
-        o.ADVANCE_WALK_TENTHS: setup.advance_walk_s.get(phase, 0) * TENTHS,
-        o.DELAYED_WALK_TENTHS: 0,
+        o.ADVANCE_WALK_TENTHS: timing.advance_walk,
+        o.DELAYED_WALK_TENTHS: setup.delayed_walk_s.get(phase, 0) * TENTHS,
     }

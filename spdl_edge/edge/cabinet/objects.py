@@ -60,6 +60,17 @@ OVERLAP_FLASHING_ARROWS = range(5, 9)  # yellow and then red, of three and of fo
 OVERLAP_PHASES: Oid = (*ASC, 9, 2, 1, 3)
 OVERLAP_MODIFIERS: Oid = (*ASC, 9, 2, 1, 4)
 OVERLAP_TRAIL_GREEN_S: Oid = (*ASC, 9, 2, 1, 5)
+OVERLAP_CONFLICTING_WALKS: Oid = (*ASC, 9, 2, 1, 10)  # from version 3: phases whose walk stops it
+# Status: masks of eight overlaps, read only.
+OVERLAP_REDS: Oid = (*ASC, 9, 4, 1, 2, 1)
+OVERLAP_YELLOWS: Oid = (*ASC, 9, 4, 1, 3, 1)
+OVERLAP_GREENS: Oid = (*ASC, 9, 4, 1, 4, 1)
+
+# A channel is an output to signal heads. Its source is the phase or overlap that it shows.
+MAX_CHANNELS: Oid = (*ASC, 8, 1, 0)
+CHANNEL_SOURCE: Oid = (*ASC, 8, 2, 1, 2)
+CHANNEL_TYPE: Oid = (*ASC, 8, 2, 1, 3)
+CHANNEL_VEHICLE, CHANNEL_PEDESTRIAN, CHANNEL_OVERLAP, CHANNEL_QUEUE_JUMP = 2, 3, 4, 6
 
 BACKUP_TIME_S: Oid = (*ASC, 3, 3, 0)
 # The standard place first, then where some firmware keeps it.

@@ -72,10 +72,28 @@ async def read_settings(client: Source, cabinet: Cabinet) -> Settings:
     )
 
 
+async def read_heads(client: Source, settings: Settings) -> frozenset[int] | None:
+    """The phases that a channel shows to vehicles, itself or by an overlap. None if no channel
+    says so."""
+    rows = range(1, min(_MOST_ROWS, await _optional(client, o.MAX_CHANNELS) or 0) + 1)
+    sources = await _column(client, o.CHANNEL_SOURCE, rows)
+    types = await _column(client, o.CHANNEL_TYPE, [row for row in rows if sources[row]])
+    overlaps = {overlap.number: overlap for overlap in settings.overlaps}
+    phases = set()
+    for row, kind in types.items():
+        if kind in (o.CHANNEL_VEHICLE, o.CHANNEL_QUEUE_JUMP):
+            phases.add(sources[row])
+        elif kind == o.CHANNEL_OVERLAP and (overlap := overlaps.get(sources[row])):
+            phases.update(overlap.phases, overlap.modifiers)
+    return frozenset(phases) or None
+
+
 async def measure_link(client: TimedSource, site: Site) -> Link:
     """Time requests as full as those that will poll it."""
     lacking = {oid for oid in OPTIONAL if await _optional(client, oid) is None}
     optional = [oid for oid in OPTIONAL if oid not in lacking]
+    if site.phasing.overlaps and await _optional(client, o.OVERLAP_GREENS) is None:
+        lacking.add(o.OVERLAP_GREENS)
     oids = [*needed_oids(site), *optional, *detector_oids(site)]
     await _get(client, oids)
     times_s = []
@@ -100,7 +118,7 @@ async def _phase(
     recall: Recall = "min" if options & o.MIN_RECALL else "none"
     offset = 0
     if times_s["walk_s"]:
-        offset = -await extra(o.ADVANCE_WALK_TENTHS) or await extra(o.DELAYED_WALK_TENTHS)
+        offset = await extra(o.DELAYED_WALK_TENTHS) or -await extra(o.ADVANCE_WALK_TENTHS)
     own_revert = await _optional(client, o.of_phase(o.RED_REVERT_TENTHS, phase))
     reverts_s = [tenths / 10 for tenths in (unit_revert, own_revert) if tenths is not None]
     return PhaseSettings(
@@ -129,6 +147,8 @@ async def _overlaps(client: Source) -> tuple[Overlap, ...]:
         if kind == "flashing arrow":
             oid = (*o.OVERLAP_MODIFIERS, n)
             modifiers = octets(await _get(client, [oid]), oid)
+        elif kind == "plain" and await _stopped_by_walks(client, n):
+            kind = "special"
         overlaps.append(Overlap(n, phases, trails_s[n], kind, modifiers))
     return tuple(overlaps)
 
@@ -136,7 +156,17 @@ async def _overlaps(client: Source) -> tuple[Overlap, ...]:
 def _overlap_kind(overlap_type: int | None) -> OverlapKind:
     if overlap_type in o.OVERLAP_FLASHING_ARROWS:
         return "flashing arrow"
-    return "vendor's own" if overlap_type == o.OVERLAP_OTHER else "plain"
+    if overlap_type == o.OVERLAP_OTHER:
+        return "vendor's own"
+    return "plain" if overlap_type in (o.OVERLAP_NORMAL, None) else "special"
+
+
+async def _stopped_by_walks(client: Source, overlap: int) -> bool:
+    oid = (*o.OVERLAP_CONFLICTING_WALKS, overlap)
+    try:
+        return any(octets(await _get(client, [oid]), oid))
+    except NoSuchObjectError:
+        return False
 
 
 async def _user_backup_objects(client: Source) -> frozenset[o.Oid]:

@@ -10,41 +10,31 @@ from spdl_edge.edge.cabinet import objects
 from spdl_edge.edge.cabinet.arrows import arrow_objections
 from spdl_edge.edge.cabinet.link import Link, groups_of
 from spdl_edge.edge.cabinet.masks import shortest_resting_clear_s
+from spdl_edge.edge.cabinet.overlaps import overlap_objections, without_overlap
+from spdl_edge.edge.cabinet.sequences import sequence_objections, usable_sequences
 from spdl_edge.errors import InputError
-from spdl_edge.site import Phase, Site, rings
+from spdl_edge.site import Phase, Site
+from spdl_edge.site.detours import vehicle_groups
 from spdl_edge.site.load import checked
-from spdl_edge.site.movements import traps
 from spdl_edge.site.programming import PhaseSettings, Settings
-from spdl_edge.site.schema import SEQUENCES, Sequence
 
 LEAST_MARGIN_S = 2 * LATE_S
 _RECALLS = "none", "min", "max"
 
 
-def programmed_sequences(site: Site, settings: Settings) -> tuple[Sequence, ...]:
-    """The names for the cabinet's order: several if a ring has no left turn to lead or lag."""
-
-    def runs(order: tuple[int, ...]) -> bool:
-        wanted = [site.cabinet_phase(phase) for phase in order]
-        return any([n for n in ring if n in wanted] == wanted for ring in settings.orders)
-
-    return tuple(
-        sequence
-        for sequence in SEQUENCES
-        if all(runs(o) for side in rings.RINGS for o in rings.ring_orders(site, side, sequence))
-    )
-
-
 def fitted(site: Site, settings: Settings, link: Link) -> Site:
     """The site as this cabinet can run it: its sequence, recalls, added initial and red revert.
 
-    Under barrier timing, sequences that the file lists stand.
+    Rolling timing takes its leading pedestrian intervals and its overlaps too. Under barrier
+    timing, sequences that the file lists stand.
     """
-    usable = _usable(site, settings)
+    usable = usable_sequences(site, settings)
+    if site.rolling:
+        site = replace(site, without_overlap=without_overlap(site, settings))
     if usable and (site.rolling or not site.sequences_listed):
         site = replace(site, optimizer=replace(site.optimizer, sequences=usable))
     theirs = {n: settings.phases.get(site.cabinet_phase(n)) for n in site.phases}
-    phases = {n: _allowing_for(phase, theirs[n]) for n, phase in site.phases.items()}
+    phases = {n: _allowing_for(site, phase, theirs[n]) for n, phase in site.phases.items()}
     assert site.cabinet
     cabinet = replace(site.cabinet, lead_s=max(site.cabinet.lead_s, link.lead_s))
     return replace(site, phases=phases, cabinet=cabinet)
@@ -55,14 +45,16 @@ def allowances(written: Site, site: Site) -> list[str]:
     return [
         f"phases.{number}.{key} = {getattr(phase, key)}"
         for number, phase in site.phases.items()
-        for key in ("min_green_s", "recall", "ped_recall", "red_revert_s")
+        for key in ("min_green_s", "recall", "ped_recall", "red_revert_s", "leading_walk_s")
         if getattr(phase, key) != getattr(written.phases[number], key)
     ]
 
 
-def _allowing_for(phase: Phase, theirs: PhaseSettings | None) -> Phase:
+def _allowing_for(site: Site, phase: Phase, theirs: PhaseSettings | None) -> Phase:
     if theirs is None:
         return phase
+    if site.rolling and phase.crossing_s and theirs.walk_offset_s < 0:
+        phase = replace(phase, leading_walk_s=-theirs.walk_offset_s)
     return replace(
         phase,
         min_green_s=max(phase.min_green_s, min(phase.max_green_s, theirs.max_initial_s)),
@@ -70,11 +62,6 @@ def _allowing_for(phase: Phase, theirs: PhaseSettings | None) -> Phase:
         ped_recall=phase.ped_recall or (theirs.ped_recall and phase.crossing_s > 0),
         red_revert_s=max(phase.red_revert_s, theirs.red_revert_s or 0.0),
     )
-
-
-def _usable(site: Site, settings: Settings) -> tuple[Sequence, ...]:
-    allowed = rings.allowed_sequences(site)
-    return tuple(s for s in programmed_sequences(site, settings) if s in allowed)
 
 
 def own_objections(site: Site, sim_time: bool) -> Iterator[str]:
@@ -86,8 +73,9 @@ def own_objections(site: Site, sim_time: bool) -> Iterator[str]:
             f"cav.green_margin_s: {site.cav.green_margin_s:g} s is under {LEAST_MARGIN_S:g} s, "
             f"and a cabinet may show a change {LATE_S:g} s late"
         )
+    barrier_of = site.phasing.diagram.barrier_of
     for a, b in combinations(site.phases, 2):
-        side = [p for p in site.phases if rings.BARRIER_OF[p] == rings.BARRIER_OF[a]]
+        side = [p for p in site.phases if barrier_of[p] == barrier_of[a]]
         if site.cabinet_phase(a) == site.cabinet_phase(b) and len(side) > 2:
             yield (
                 f"phases.{b}.cabinet_phase: it is phase {a}'s too, and a plan keeps two phases "
@@ -112,15 +100,42 @@ def objections(site: Site, settings: Settings, link: Link) -> Iterator[str]:
         yield f"the cabinet uses its phase {number}, and the site file lacks it"
     for phase in site.phases:
         if theirs := settings.phases.get(site.cabinet_phase(phase)):
-            found = _phase_objections(site, phase, theirs, link)
+            found = list(_concurrency_objections(site, phase, theirs))
+            if not site.phases[phase].train_only:  # its time belongs to the cabinet
+                found[:0] = _time_objections(site, phase, theirs, link)
+                found += _walk_objections(site, phase, theirs, settings.version_3)
             yield from (f"phases.{phase}{objection}" for objection in found)
         else:
             yield f"phases.{phase}: the cabinet does not use its phase {site.cabinet_phase(phase)}"
-    yield from _sequence_objections(site, settings)
+    yield from sequence_objections(site, settings)
     try:
-        checked(fitted(site, settings, link), "with the cabinet's settings")
+        as_run = checked(fitted(site, settings, link), "with the cabinet's settings")
     except InputError as error:
         yield from str(error).splitlines()
+        return
+    if site.rolling:
+        yield from overlap_objections(site, as_run, settings)
+        yield from _detour_objections(as_run)
+
+
+def _detour_objections(site: Site) -> Iterator[str]:
+    """With vehicles in only one barrier group, its greens can end only for pedestrians."""
+    phasing, serving = site.phasing, vehicle_groups(site)
+    if len(serving) > 1:
+        return
+    for ring in phasing.groups[serving[0] - 1]:
+        if len(ring) > 1:
+            yield (
+                f"signal.rings: we take a cabinet back from phase {ring[-1]} to phase {ring[0]} "
+                "only by way of another barrier group, and no other group serves vehicles"
+            )
+        elif ring and ring[0] not in phasing.vehicle_phases:
+            yield f"phases.{ring[0]}: no other barrier group serves vehicles, so it could not end"
+        elif ring and site.phases[ring[0]].leading_walk_s:
+            yield (
+                f"phases.{ring[0]}: its green must end before pedestrians can lead it, and no "
+                "other barrier group has vehicles for a cabinet to end it for"
+            )
 
 
 def _backup_objections(site: Site, settings: Settings, link: Link) -> Iterator[str]:
@@ -145,41 +160,40 @@ def _backup_objections(site: Site, settings: Settings, link: Link) -> Iterator[s
             )
 
 
-def _phase_objections(site: Site, phase: int, theirs: PhaseSettings, link: Link) -> Iterator[str]:
+def _time_objections(site: Site, phase: int, theirs: PhaseSettings, link: Link) -> Iterator[str]:
     ours = site.phases[phase]
     for key, their_s in theirs.times_s.items():
         our_s = getattr(ours, key)
         # Green limits may lie within the cabinet's. It times every other interval itself.
         within = {"min_green_s": our_s > their_s, "max_green_s": our_s < their_s}.get(key)
+        if key == "max_green_s" and phase not in site.phasing.vehicle_phases:
+            continue  # nothing extends a phase for pedestrians alone
         if not within and abs(our_s - their_s) > 1e-6:
             yield f".{key}: {our_s:g} s here, but {their_s:g} s in the cabinet"
     if theirs.max_initial_s > ours.max_green_s:
         yield f".max_green_s: added initial can hold it for {theirs.max_initial_s:g} s"
-    if offset_s := theirs.walk_offset_s:
-        what = "a leading pedestrian interval" if offset_s < 0 else "a delayed walk"
-        yield f": it has {what} of {abs(offset_s):g} s, and a plan starts a walk with its green"
     if theirs.rest_in_walk and ours.ped_clear_s < (least_s := shortest_resting_clear_s(link)):
         yield f": rest in walk needs a pedestrian clearance of {least_s:.1f} s on this link"
+
+
+def _walk_objections(site: Site, phase: int, theirs: PhaseSettings, told: bool) -> Iterator[str]:
+    """An older cabinet has not `told` us of a leading interval, so the site file's stands."""
+    our_s, their_s = site.phases[phase].leading_walk_s, abs(theirs.walk_offset_s)
+    if theirs.walk_offset_s > 0:
+        yield f": it has a delayed walk of {their_s:g} s, which no plan allows for"
+    elif their_s and not site.rolling:
+        yield (
+            f": it has a leading pedestrian interval of {their_s:g} s, which barrier timing "
+            'cannot plan; use optimizer.timing = "rolling"'
+        )
+    elif our_s and (told or their_s) and abs(our_s - their_s) > 1e-6:
+        yield f".leading_walk_s: {our_s:g} s here, but {their_s:g} s in the cabinet"
+
+
+def _concurrency_objections(site: Site, phase: int, theirs: PhaseSettings) -> Iterator[str]:
+    conflict = site.phasing.diagram.conflict
     numbers = {p: site.cabinet_phase(p) for p in site.phases}
     others = set(numbers.values()) - {numbers[phase]}
-    expected = sorted(others & {n for p, n in numbers.items() if not rings.conflict(p, phase)})
+    expected = sorted(others & {n for p, n in numbers.items() if not conflict(p, phase)})
     if (beside := sorted(others & set(theirs.concurrent))) != expected:
         yield f": the cabinet runs it with its phases {beside}, not {expected}"
-
-
-def _sequence_objections(site: Site, settings: Settings) -> Iterator[str]:
-    programmed = programmed_sequences(site, settings)
-    if not programmed:
-        shown = " and ".join("-".join(map(str, order)) or "nothing" for order in settings.orders)
-        yield f"the cabinet's rings run {shown}, which is no sequence that is safe for this site"
-    elif not _usable(site, settings):
-        yield f"optimizer.sequences: the cabinet runs {programmed[0]}, which the site rules out"
-    elif site.rolling:
-        orders = [o for side in rings.RINGS for o in rings.ring_orders(site, side, programmed[0])]
-        leading = {order[0] for order in orders if len(order) == 2}
-        for arm, phase, oncoming in traps(site):
-            if phase in leading and not rings.conflict(phase, oncoming):
-                yield (
-                    f"the cabinet's sequence can end phase {phase} while phase {oncoming} is "
-                    f"green: a yellow trap for the {arm} left turn"
-                )

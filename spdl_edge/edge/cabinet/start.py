@@ -24,11 +24,12 @@ async def settings_of(cabinet: Cabinet, source: str) -> Settings:
     """Only reads. Raises InputError, naming `source`."""
     require_extra("site from-cabinet")
     from spdl_edge.edge.cabinet.client import SnmpError, client_of
-    from spdl_edge.edge.cabinet.reading import read_settings
+    from spdl_edge.edge.cabinet.reading import read_heads, read_settings
 
     try:
         with closing(client_of(cabinet, Path())) as client:
-            return await read_settings(client, cabinet)
+            settings = await read_settings(client, cabinet)
+            return settings._replace(with_heads=await read_heads(client, settings))
     except SnmpError as error:
         raise InputError(f"{source}: {error}") from error
 

@@ -1,7 +1,7 @@
 """What the cabinet shows now. Where it cannot all be read at once, the most overdue comes first."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
@@ -11,6 +11,7 @@ from spdl_edge.edge.cabinet.client import Value, number
 from spdl_edge.edge.cabinet.link import POLL_S, Link, groups_of
 from spdl_edge.edge.cabinet.masks import CLEARED, Masks
 from spdl_edge.edge.cabinet.objects import Oid, in_group
+from spdl_edge.edge.cabinet.overlaps import Carrier, OverlapReader
 from spdl_edge.site import Site
 
 # How old each may grow, relative to the others.
@@ -22,6 +23,7 @@ _PERIODS_S = {
     o.SHORT_ALARMS: 1.0,
     o.PREEMPT_STATUS: 1.0,
     o.PED_CALLS: 1.5,
+    o.OVERLAP_GREENS: 2.0,  # and whenever the greens change
     o.VEHICLE_CALLS: 2.0,
     o.FLASH_STATUS: 2.0,
     o.CONTROL_STATUS: 4.0,
@@ -56,7 +58,7 @@ def detector_oids(site: Site) -> list[Oid]:
 
 
 class Poller:
-    def __init__(self, site: Site, link: Link) -> None:
+    def __init__(self, site: Site, link: Link, carriers: Iterable[Carrier] = ()) -> None:
         self._site, self._link, self._groups = site, link, groups_of(site)
         self._bits = {phase: 1 << (site.cabinet_phase(phase) - 1) for phase in sorted(site.phases)}
         self._detectors = detector_oids(site)
@@ -72,6 +74,11 @@ class Poller:
             self._walks = []
         if site.rolling:
             self._others += self._each(o.VEHICLE_CALLS)
+        self._overlap_reader = OverlapReader(() if o.OVERLAP_GREENS in link.lacking else carriers)
+        groups = sorted(set(map(o.group_of, self._overlap_reader.numbers)))
+        self._overlaps = [in_group(o.OVERLAP_GREENS, group) for group in groups]
+        self._trains = {number for number, phase in site.phases.items() if phase.train_only}
+        self._lit_t: dict[int, float] = {}  # when each phase was last seen green or yellow
         self._preempt_input_t = -math.inf  # when one was last seen to be active
         self._values: dict[Oid, int] = {}
         self._read_t: dict[Oid, float] = {}
@@ -86,9 +93,9 @@ class Poller:
         lamps, walks, others = self._greens + self._yellows, self._walks, self._others
         if self._coordinated:  # a central system may be waiting to read Local Cycle Zero
             others = [oid for oid in others if oid != o.SHORT_ALARMS]
-        self._with_greens = lamps if on_plan else lamps + walks[: len(self._greens)]
+        self._with_greens = lamps + self._overlaps + ([] if on_plan else walks[: len(self._greens)])
         periods_s = _ON_PLAN_PERIODS_S if on_plan else _PERIODS_S
-        if len(everything := others + lamps + walks) <= self._link.most_oids:
+        if len(everything := others + lamps + self._overlaps + walks) <= self._link.most_oids:
             return everything
         if self._changed:
             return self._with_greens
@@ -99,8 +106,8 @@ class Poller:
                 return math.inf
             return age_s / (periods_s.get(oid) or periods_s[in_group(oid, 1)])
 
-        first, *rest = sorted([self._greens[0], *others, *walks], key=overdue, reverse=True)
-        chosen = [first, *rest][: self._link.most_oids]
+        polled = [self._greens[0], *others, *walks, *self._overlaps]
+        chosen = sorted(polled, key=overdue, reverse=True)[: self._link.most_oids]
         if self._greens[0] not in chosen:
             return chosen
         lamps = lamps if self._bits_of(o.YELLOWS) or len(chosen) > 1 else self._greens
@@ -129,24 +136,50 @@ class Poller:
         if self._greens[0] in values:
             whole = all(oid in values for oid in self._with_greens)
             self._changed = greens != self._bits_of(o.GREENS) and not whole
+            green, yellow = self._phases(o.GREENS, o.YELLOWS), self._phases(o.YELLOWS)
+            if self._overlaps and not whole and (self._lamps is None or green != self._lamps.green):
+                self._changed = True  # as when a green turned yellow between the two readings
             if not self._changed:
-                green, yellow = self._phases(o.GREENS, o.YELLOWS), self._phases(o.YELLOWS)
+                self._lit_t |= dict.fromkeys((*green, *yellow), t)
                 self._lamps = CabinetReport(t, green, yellow, span_s=max(0.0, t - sent_t))
         if self._lamps is None or self._changed or any(x not in self._values for x in self._unit):
             return None
-        lit = self._lamps.green
+        lamps = self._lamps
         on = (n for oid in self._detectors for n in o.phases_in(self._values.get(oid, 0), oid[-1]))
         walking = self._walks and t - self._read_t.get(self._walks[0], -math.inf) < 3.0
         return replace(
-            self._lamps,
-            walk=tuple(p for p in self._phases(o.WALKS, o.PED_CLEARS) if walking and p in lit),
-            ped_clear=tuple(p for p in self._phases(o.PED_CLEARS) if walking and p in lit),
+            lamps,
+            walk=self._crossing(lamps, o.WALKS, o.PED_CLEARS) if walking else (),
+            ped_clear=self._crossing(lamps, o.PED_CLEARS) if walking else (),
             ped_calls=self._phases(o.PED_CALLS, o.WALKS if walking else None),
-            fault=self._fault(),
+            fault=self._fault() or ("train" if self._for_a_train(lamps) else None),
             calls=self._phases(o.VEHICLE_CALLS, o.GREENS),
             detectors=tuple(sorted(on)) if self._detectors else None,
             pedestrian=self._pedestrian_reading(values, sent_t, t),
+            overlaps=self._staying_green(lamps),
         )
+
+    def _crossing(
+        self, lamps: CabinetReport, mask: Oid, unless: Oid | None = None
+    ) -> tuple[int, ...]:
+        """A walk may lead its green. But what was read during the last green ended with it."""
+
+        def is_current(phase: int) -> bool:
+            oid = in_group(mask, o.group_of(self._site.cabinet_phase(phase)))
+            return phase in lamps.green or self._read_t[oid] > self._lit_t.get(phase, -math.inf)
+
+        return tuple(filter(is_current, self._phases(mask, unless)))
+
+    def _staying_green(self, lamps: CabinetReport) -> dict[str, int] | None:
+        if not self._overlaps:
+            return None
+        green = [n for oid in self._overlaps for n in o.phases_in(self._values[oid], oid[-1])]
+        return self._overlap_reader.take(lamps.green, lamps.yellow, green)
+
+    def _for_a_train(self, lamps: CabinetReport) -> bool:
+        """Under our control a train's call is enough, because our holds would keep it waiting."""
+        called = self._phases(o.VEHICLE_CALLS) if self._site.controls_cabinet else ()
+        return not self._trains.isdisjoint((*lamps.green, *lamps.yellow, *called))
 
     @property
     def _coordinated(self) -> bool:

@@ -40,7 +40,7 @@ class Laid(NamedTuple):
     least_s: Floats  # [visit]: how short it could be
     start_s: Floats  # [round, row]: of each phase's green in each cycle, or else NEVER_S
     end_s: Floats
-    allowed: Flags  # false where avoiding a yellow trap holds a green past its maximum
+    allowed: Flags  # false if a yellow trap holds a green past its maximum, or no cabinet runs it
 
 
 class _Limits(NamedTuple):
@@ -103,6 +103,8 @@ class Layout:
         running = self.visits.running_mask(choices.order)
         walking = self._walking(running)
         allowed = np.ones(running.shape[-1], bool)
+        if self.rules.needs_detours:
+            allowed &= ~self.rules.returns_directly(running)
         done: list[tuple[_Position, Floats]] = []  # each with its greens' ends
         free_s = np.zeros(choices.order.shape, np.float32)
         for index, rows in enumerate(self.visits.rows(choices.order)):

@@ -8,7 +8,7 @@ from spdl_edge.model.rolling.arrays import Flags, Ints
 from spdl_edge.model.rolling.problem import RollingProblem
 from spdl_edge.model.rolling.visits import Visits
 from spdl_edge.site import Site
-from spdl_edge.site.rings import always_served
+from spdl_edge.site.detours import always_served, vehicle_groups
 
 _FULLEST = 6  # of each ring's orders are tried, when a visit has to be filled afresh
 
@@ -26,8 +26,10 @@ class Rules:
         phasing = site.phasing
         recalled = {n for n, phase in site.phases.items() if phase.recall != "none"}
         recalled |= {n for n, phase in site.phases.items() if phase.ped_recall}
-        for barrier in phasing.barriers if site.cabinet else ():
-            recalled.update(always_served(site, barrier))
+        self.needs_detours = False
+        if site.cabinet:
+            recalled.update(always_served(site))
+            self.needs_detours = len(phasing.groups) > 2 and len(vehicle_groups(site)) > 1
         self._needed = visits.members & visits.mask(recalled)
         self._needed[0] = visits.members[0] & visits.mask(problem.owed)
 
@@ -61,6 +63,16 @@ class Rules:
                 allowed &= (oncoming & (1 << rows).sum(axis=1)) == 0
                 oncoming |= np.bitwise_or.reduce(self._oncoming_mask.take(rows), axis=1)
         return allowed
+
+    def returns_directly(self, running: Ints) -> Flags:
+        """[candidate]: whether a group runs twice with no other between, which a cabinet cannot
+        be told to do. `running` is each visit's phases."""
+        runs, per_cycle = running != 0, self._visits.per_cycle
+        returns = np.zeros(runs.shape[1], bool)
+        for visit in range(per_cycle, len(runs)):
+            for earlier in range(visit - per_cycle, -1, -per_cycle):
+                returns |= runs[earlier] & runs[visit] & ~runs[earlier + 1 : visit].any(axis=0)
+        return returns
 
     def fullest(self, visit: int) -> list[int]:
         """Each ring's order, for the allowed visit that serves the most phases. If the recalls

@@ -13,14 +13,25 @@ from spdl_edge.edge.cabinet import objects
 from spdl_edge.edge.cabinet.client import SnmpError, client_of
 from spdl_edge.edge.cabinet.emulator import HOST, Emulator
 from spdl_edge.edge.cabinet.program import Setup
-from spdl_edge.edge.cabinet.reading import read_settings
-from spdl_edge.edge.cabinet.settings import objections
+from spdl_edge.edge.cabinet.reading import read_heads, read_settings
+from spdl_edge.edge.cabinet.settings import fitted, objections
 from spdl_edge.errors import InputError
 from spdl_edge.importers.cabinet import draft_site
 from spdl_edge.site import load_site
 from spdl_edge.site.schema import Cabinet
+from tests.control.layouts import arm, rolling_site
+from tests.edge.cabinet.test_phasings import KINDS
 from tests.edge.cabinet.v3 import v3_agent
-from tests.edge.cabinet.virtual import RENUMBERED, Virtual, ordinary, two_phase
+from tests.edge.cabinet.virtual import (
+    FAST,
+    RENUMBERED,
+    Virtual,
+    Wire,
+    ordinary,
+    read_from,
+    two_phase,
+    wired,
+)
 from tests.support import need, site_named
 
 KEYS = "min_green_s", "max_green_s", "yellow_s", "red_clear_s", "walk_s", "ped_clear_s"
@@ -71,14 +82,54 @@ def test_a_draft_agrees_with_its_cabinet_however_that_numbers_its_phases(site):
     assert list(objections(draft, run.settings, run.link)) == []
 
 
-def test_a_lagging_left_turn_is_kept_and_a_ninth_phase_is_refused():
+def test_a_lagging_left_turn_is_kept():
     lagging = site_named("paper", optimizer={"sequences": ("lead-lag",)})
+    draft = drafted(wired(lagging, "shadow"))
+    assert draft.existing.sequence == ((1, 2, 3, 4), (6, 5, 8, 7)) and not draft.rings
+
+
+def drafted(site, **options):
+    """The draft of a cabinet that is programmed as this site, which must agree with it."""
+    emulator = Emulator(site, **options)
+    settings, link = read_from(emulator, site, FAST)
+    heads = asyncio.run(read_heads(Wire(emulator.mib, **FAST), settings))
+    draft = draft_site(settings._replace(with_heads=heads), site.cabinet, "it").site
+    assert list(objections(draft, settings, link)) == []
+    assert not any(phase.cabinet_phase for phase in draft.phases.values())
+    return draft
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_draft_has_the_cabinets_own_numbers_rings_and_kinds_of_phase(kind):
+    site = wired(kind, "shadow")
+    draft = drafted(site)
+    assert times(draft) == times(site)
+    as_run = fitted(draft, *read_from(Emulator(site), site, FAST))
+    assert list(map(as_run.phasing.order, as_run.phasing.barriers)) == list(site.phasing.groups)
+    assert draft.phasing.vehicle_phases == tuple(sorted(site.phasing.vehicle_phases))
+    for number, phase in site.phases.items():
+        assert draft.phases[number].leading_walk_s == phase.leading_walk_s
+        assert draft.phases[number].train_only == phase.train_only
+    ours, theirs = ({frozenset(t.phases) for t in s.phasing.overlaps} for s in (draft, site))
+    assert ours == theirs
+
+
+def test_sixteen_phases_in_four_rings_are_drafted():
+    rings = [" | ".join(f"{n} {n + 1}" for n in (first, first + 2)) for first in (1, 5, 9, 13)]
+    arms = {
+        f"arm-{n}": arm("T", through_phase=n, heading_deg=90 if (n - 1) % 4 < 2 else 0)
+        for n in range(1, 17)
+    }
+    site = wired(rolling_site(arms, signal=f"rings = {rings}"), "shadow")
+    assert drafted(site).rings == tuple(rings)
+
+
+def test_concurrency_that_makes_no_barriers_is_refused():
     site = ordinary("rolling", "shadow")
-    draft = draft_site(Virtual(site, programmed=lagging).settings, site.cabinet, "it")
-    assert draft.site.existing.sequence == ((1, 2, 3, 4), (6, 5, 8, 7))
-    ninth = Virtual(site, programmed=lagging, setup=Setup(other_phases=[9])).settings
-    with pytest.raises(InputError, match=r"it cannot be drafted: its phases .* 9, in rings"):
-        draft_site(ninth, site.cabinet, "it")
+    settings = Virtual(site).settings
+    phases = settings.phases | {1: settings.phases[1]._replace(concurrent=(5,))}
+    with pytest.raises(InputError, match=r"it cannot be drafted: its rings, 1-2-4 and 5-6-8"):
+        draft_site(settings._replace(phases=phases), site.cabinet, "it")
 
 
 @pytest.mark.parametrize(

@@ -117,9 +117,7 @@ REFUSED = {
     "uses its phase 3": {"setup": Setup(other_phases=[3])},
     "coordinated, by pattern 3": {"setup": Setup(pattern=3)},
     "overlap 2: its trailing green": {"setup": Setup(overlaps=(((1, 8), 0), ((4, 5), 3)))},
-    "phases.4: it has a leading pedestrian interval of 3 s": {
-        "setup": Setup(advance_walk_s={4: 3})
-    },
+    "phases.4: it has a delayed walk of 3 s": {"setup": Setup(delayed_walk_s={4: 3})},
     "phases.4.max_green_s: added initial": {"setup": Setup(max_initial_s={4: 30})},
     "at 260 ms a request, the cabinet cannot be kept": {"link": SLOW | {"round_trip_s": 0.26}},
 }

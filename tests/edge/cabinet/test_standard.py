@@ -13,8 +13,8 @@ from spdl_edge.edge.cabinet.emulator import Emulator
 from spdl_edge.edge.cabinet.program import Setup
 from spdl_edge.edge.cabinet.settings import allowances, objections
 from spdl_edge.importers.cabinet import draft_site
+from tests.edge.cabinet.test_controller_unit import command, run, started
 from tests.edge.cabinet.test_driving import joined
-from tests.edge.cabinet.test_dual_ring import command, run, started
 from tests.edge.cabinet.test_settings import read
 from tests.edge.cabinet.virtual import FAST, SLOW, Virtual, ordinary, read_from, two_phase
 

@@ -21,6 +21,8 @@ from spdl_edge.model.solve import solve
 from spdl_edge.site import parse_site
 from spdl_edge.site.lanes import site_lanes
 from spdl_edge.site.movements import traps
+from spdl_edge.site.schema import Cabinet
+from tests.control.layouts import example
 from tests.support import SITES
 
 FAST = {"round_trip_s": 0.004, "most_oids": 16}
@@ -51,6 +53,12 @@ def two_phase(timing):
     phases = {n: replace(site.phases[2], cabinet_phase=1) for n in (2, 6)}
     phases |= {n: replace(site.phases[4], cabinet_phase=2) for n in (4, 8)}
     return replace(site, arms=arms, phases=phases)
+
+
+def wired(site, mode="control"):
+    """A site, or the name of one in sites/phasing, with a cabinet."""
+    site = example(site) if isinstance(site, str) else site
+    return replace(site, cabinet=Cabinet("127.0.0.1", mode=mode))
 
 
 class Wire:
@@ -88,7 +96,7 @@ class Virtual:
         self.now, self.said, self.writes, self.shown = START_T, [], [], []
         self.pushes, self.loss, self.alive = [], 0.0, True
         self.errands = 0  # requests that somebody else is waiting to make
-        self._due, self._order = [], count()
+        self._due, self._order, self._had_arrow = [], count(), {}
         if not (self.refusals and site.controls_cabinet):
             self.core = Controller(self.site, self.now)
             self._driver = Driver(self.site, self.settings, self.link)
@@ -174,7 +182,7 @@ class Virtual:
     def worst_error_s(self):
         """How far any change that we published was from the cabinet's own, or the reverse."""
         errors_s = []
-        for lamp in "green", "yellow", "walk":
+        for lamp in "green", "yellow", "walk", "overlaps":
             theirs = _edges((t, lamps[lamp]) for t, lamps in self.shown)
             ours = _edges((s.t, frozenset(getattr(s, lamp))) for s in self.of(Signal))
             errors_s += (
@@ -228,9 +236,23 @@ class Virtual:
         cabinet = self.cabinet
         cabinet.tick()
         lamps = {"green": cabinet.greens, "yellow": cabinet.yellows, "walk": cabinet.walks}
+        lamps["overlaps"] = self._staying_green()
         if not self.shown or lamps != self.shown[-1][1]:
             self.shown.append((self.now, lamps))
         self.after(START_T + 0.013 + cabinet.now / 10 - self.now, self._tick)
+
+    def _staying_green(self):
+        """The movements that an overlap keeps green while none of their phases is. One whose
+        arrow has just ended is not among them, though its circular green may go on."""
+        cabinet, found = self.cabinet, set()
+        lit = [cabinet.program.overlaps[number - 1] for number in cabinet.overlap_greens]
+        parents = [{*overlap.included, *overlap.modifiers} for overlap in lit]
+        for turn in self.written.phasing.overlaps:
+            if green := cabinet.greens.intersection(turn.phases):
+                self._had_arrow[turn.name] = not green.isdisjoint(turn.protected)
+            elif set(turn.protected if self._had_arrow.get(turn.name) else turn.phases) in parents:
+                found.add(turn.name)
+        return frozenset(found)
 
     def _ask(self):
         if not self.alive:

@@ -11,7 +11,8 @@ from spdl_edge.control.signal.guard import traps
 from spdl_edge.control.signal.times import ms
 from spdl_edge.model.problem import Arrival
 from spdl_edge.site import Site
-from spdl_edge.site.rings import BARRIER_OF, RING_OF, conflict, follows, with_same_lamps, yielding
+from spdl_edge.site.detours import with_same_lamps
+from spdl_edge.site.rings import BARRIER_OF, RING_OF, conflict, follows, yielding
 
 _CROSSING_SLACK_S = 0.5
 

@@ -39,4 +39,4 @@ class BarrierShadowing(BarrierTiming):
         ours = super().signal(t, now)
         if self._reason is None:
             return ours
-        return as_the_cabinet_shows(ours, self._shadowed.lamps, self._reason)
+        return as_the_cabinet_shows(ours, self._shadowed, self._reason)

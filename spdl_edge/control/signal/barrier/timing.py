@@ -51,7 +51,7 @@ class BarrierTiming(Timing):
         plan_t, behind = self._schedule.plan_t, self._schedule.behind(now)
         ours = Signal(t, *lamps[:2], plan_t, *lamps[2:], interrupted, behind)
         if self.watch and self._trouble:
-            return as_the_cabinet_shows(ours, self.watch.lamps, self._trouble)
+            return as_the_cabinet_shows(ours, self.watch, self._trouble)
         return ours
 
     def ask(self, now: float) -> list[Command]:

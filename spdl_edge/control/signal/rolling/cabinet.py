@@ -19,7 +19,6 @@ from spdl_edge.control.signal.times import ms
 from spdl_edge.model import problem as model
 from spdl_edge.model.rolling.problem import RollingProblem
 from spdl_edge.site import Site
-from spdl_edge.site.rings import conflict
 
 _AGREES_S = 1.0  # a change that is this near to the plan's is no difference
 
@@ -49,7 +48,7 @@ class _Watching(RollingTiming):
         signal = super().signal(t, now)
         if not self._standing_by:
             return signal
-        return as_the_cabinet_shows(signal, self._watch.lamps, self._cabinet_reason)
+        return as_the_cabinet_shows(signal, self._watch, self._cabinet_reason)
 
     def _read_detectors(self, now: float) -> None:
         report, approaches = self._watch.report, self.sensors.approaches
@@ -63,6 +62,7 @@ class _Watching(RollingTiming):
         commands = [] if self._standing_by else self._give_up(trouble, (), now)
         self.mode, self._cabinet_reason = Mode.CABINET, trouble
         self._preemption = self._inherited = None
+        self.rings.overlaps.resume(())
         if trouble in INDICATIONS_UNKNOWN:
             self.rings.latest = {}  # or the last greens seen would last, in plans and in queues
         elif self._watch.report:
@@ -117,7 +117,7 @@ class Shadowing(_Watching):
             return [Outlook(ms(now), (), ())]
         greens = tuple(green for green in self._advice.greens() if green.red_t > now)
         real, would_show, would_end = self._watch.lamps.green, [], []
-        for phase in sorted(self._site.phases):
+        for phase in sorted(self._site.phasing.running):
             free_t, planned = self._last_choice.get(phase, (now, []))
             t = now if now < free_t else max(now, self._advice.origin_t)
             planned = planned if now < free_t else list(greens)
@@ -141,7 +141,7 @@ class Shadowing(_Watching):
         if not self._standing_by:
             return super()._may_ask()
         green = self.rings.green(math.inf)
-        return self._is_shadowing and not any(conflict(a, b) for a in green for b in green)
+        return self._is_shadowing and self._site.phasing.together(green) == green
 
     def _question(self, origin_t: float, now: float) -> RollingProblem:
         problem = super()._question(origin_t, now)
@@ -173,9 +173,9 @@ class Driving(_Watching):
     def advance(self, shown_t: float, now: float) -> list[Command]:
         watch, rings = self._watch, self.rings
         self._read_detectors(now)
-        started = rings.start_chosen(self._soon(now))
+        started = rings.start_chosen(self._soon(now), self._starts_with_walk)
         on_plan = not (self._standing_by or self._inherited)
-        if trouble := watch.trouble(rings.lamps if on_plan else None, now):
+        if trouble := watch.trouble(rings.lamps if on_plan else None, now, rings.staying_green):
             rings.chosen.clear()
             commands = self._stand_by(trouble, now)
             self._calls.excuse(now - shown_t)
@@ -192,11 +192,31 @@ class Driving(_Watching):
                     rings.walk(phase, self._soon(now))
         return commands
 
+    def signal(self, t: float, now: float) -> Signal:
+        signal = super().signal(t, now)
+        if self._standing_by:
+            return signal
+        return replace(signal, overlaps=self.rings.staying_green(now))
+
     def fixed_greens(self) -> list[PhaseTimes]:
         return self.rings.fixed()
 
     def outlook(self, now: float) -> list[Outlook]:
         return [replace(o, greens=(*self._ending(now), *o.greens)) for o in super().outlook(now)]
+
+    def _starts_with_walk(self, phase: int, start_t: float) -> bool:
+        """Pedestrians who lead a green cannot be let in once it has begun."""
+        if self.mode is Mode.PLANNED:
+            _, coming = self._advice.ahead()
+            planned = next((green for green in coming if green.phase == phase), None)
+            return planned is not None and planned.walk_t is not None
+        if self.mode not in (Mode.ACTUATED, Mode.COORDINATED):
+            return False
+        return phase in self._calls.walks() and self._coordination.may_walk(phase, start_t)
+
+    def _work_rings(self, soon: float) -> list[Command]:
+        self.rings.pushed = self._calls.pushed() if self.mode is Mode.ACTUATED else set()
+        return super()._work_rings(soon)
 
     def _ending(self, now: float) -> list[PhaseTimes]:
         """Greens that the rings have ended, and the lamps have yet to."""

@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from spdl_edge.edge.cabinet import objects as o
-from spdl_edge.edge.cabinet.dual_ring import DualRing
+from spdl_edge.edge.cabinet.controller_unit import ControllerUnit
 from spdl_edge.edge.cabinet.program import Setup, program_of
 from spdl_edge.errors import InputError
 from spdl_edge.site.schema import SEQUENCES
@@ -25,7 +25,7 @@ COMPATIBLE = {(1, 5), (1, 6), (2, 5), (2, 6), (3, 7), (3, 8), (4, 7), (4, 8)}
 def started(sequence="lead-lead", backup_s=0, setup=None, **signal):
     """A controller whose first greens have just begun."""
     site = site_named("paper", signal=LIMITS | signal, optimizer={"sequences": (sequence,)})
-    controller = DualRing(program_of(site, setup=setup), backup_s)
+    controller = ControllerUnit(program_of(site, setup=setup), backup_s)
     controller.tick()
     return controller
 
@@ -112,7 +112,7 @@ def test_rest_in_walk_clears_only_once_something_conflicts():
 
 def test_added_initial_outlasts_a_force_off_and_stop_time_freezes_it():
     site = ordinary("rolling")
-    controller = DualRing(program_of(site, setup=Setup(max_initial_s={4: 12})), 0)
+    controller = ControllerUnit(program_of(site, setup=Setup(max_initial_s={4: 12})), 0)
     channel = next(c for c, phases in controller.program.detectors.items() if phases == {4})
     for on in [True, False] * 9:
         controller.detect(channel, on)
@@ -235,7 +235,7 @@ def compatible(a, b):
 def test_whatever_is_set_nothing_conflicts_and_no_interval_is_cut(seed):
     rng = random.Random(seed)
     site = random_site(rng)
-    c = DualRing(program_of(site), rng.choice([0, 1, 5]))
+    c = ControllerUnit(program_of(site), rng.choice([0, 1, 5]))
     lamp, since = dict.fromkeys(site.phases, "red"), dict.fromkeys(site.phases, -1000)
     crossed_by = dict.fromkeys(site.phases, 0)
     served, walking = Counter(), frozenset()

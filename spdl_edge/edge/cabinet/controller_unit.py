@@ -1,7 +1,7 @@
 """The emulated controller's logic. It has no clock: each `tick` is one tenth of a second.
 
-It shares no logic with `control`, so that it can catch that package's mistakes. Inputs, remote or
-local, take effect at the next tick.
+It runs any rings and barriers. It shares no logic with `control`, so that it can catch that
+package's mistakes. Inputs, remote or local, take effect at the next tick.
 """
 
 from collections import Counter
@@ -11,13 +11,12 @@ from itertools import combinations
 from typing import Literal
 
 from spdl_edge.edge.cabinet import objects
-from spdl_edge.edge.cabinet.objects import Oid, phases_in
-from spdl_edge.edge.cabinet.program import ADDED_INITIAL, TENTHS, Program
+from spdl_edge.edge.cabinet.objects import Oid
+from spdl_edge.edge.cabinet.program import ADDED_INITIAL, TENTHS, Overlap, Program
 from spdl_edge.errors import InputError
-from spdl_edge.site.rings import BARRIER_OF, RING_OF, conflict, other_barrier
 
 Phases = frozenset[int]
-Interval = Literal["green", "yellow", "red clear", "rest"]
+Interval = Literal["advance walk", "green", "yellow", "red clear", "rest"]
 NONE: Phases = frozenset()
 CYCLE = 60 * TENTHS  # of every coordination pattern
 
@@ -29,13 +28,13 @@ class _Ring:
     phase: int = 0  # the one being timed, or the last one
     since: int = 0
     ahead: tuple[int, ...] = ()  # what it may still serve before the barrier
-    next: int | None = None  # chosen as its green ends, and then served whatever is set
+    next: int | None = None  # from the last green's end until its own, and served whatever is set
     initial: int = 0
     walk_ends: int = 0
     ped_clear_ends: int = 0
 
 
-class DualRing:
+class ControllerUnit:
     def __init__(self, program: Program, backup_s: int = 5) -> None:
         self.program = program
         self.phases: Phases = frozenset(program.timings)
@@ -52,7 +51,12 @@ class DualRing:
         self.pattern = program.setup.pattern
         self.detectors_on: frozenset[int] = frozenset()
         self._setup = setup = program.setup
+        self._concurrent = {phase: program.concurrent(phase) for phase in self.phases}
         self._recalls = frozenset({*setup.min_recall, *setup.max_recall, *setup.ped_recall})
+        walking = (phase for phase, timing in program.timings.items() if timing.ped_recall)
+        self._recalls |= frozenset(walking) - program.vehicle_phases
+        self._trains = NONE  # the phases that a train has called, until they are green
+        self.overlap_greens = self.overlap_yellows = NONE  # by the overlap's number
         self._arrivals = Counter[int]()  # on red, by phase
         self._gaps_out: dict[int, int] = {}
         self._crosswalks = frozenset(p for p, t in program.timings.items() if t.walk + t.ped_clear)
@@ -63,14 +67,15 @@ class DualRing:
         self._last_set: int | None = 0 if setup.user_backup_s else None
         self._dwell, self._dwell_ends = NONE, 0
         self._yellow_ended: dict[int, int] = {}
-        self._rings = (_Ring(0), _Ring(1))
-        self._barrier = 2
-        self._crossing = True  # both rings have left their last green of the barrier
+        self._rings = tuple(map(_Ring, range(len(program.groups[0]))))
+        self._group = len(program.groups) - 1  # the index of the barrier group that is running
+        self._crossing = True  # every ring has left its last green of that group
 
     # Remote and local inputs
 
     def set_control(self, control: Oid, mask: int, group: int = 1) -> None:
-        """Replace one of the control masks, by a SET of this group's object.
+        """Replace one of the control masks, by a SET of this group's object. The mask has a bit for
+        each of the site's phases, however many those are.
 
         That restarts the backup timer, unless the timer is user-defined and does not list the
         object. In backup mode every control is kept at zero.
@@ -79,7 +84,7 @@ class DualRing:
         if listed or not self._setup.user_backup_s:
             self._last_set = self.now
         if self._last_set is not None:
-            self.controls[control] = phases_in(mask) & self.phases
+            self.controls[control] = frozenset(p for p in self.phases if mask >> (p - 1) & 1)
 
     def preempt(self, phases: Iterable[int]) -> None:
         """End every other green, and dwell in these phases until `clear`."""
@@ -87,7 +92,7 @@ class DualRing:
         if unknown := wanted - self.phases:
             raise InputError(f"the site has no phase {min(unknown)}")
         for a, b in combinations(sorted(wanted), 2):
-            if conflict(a, b):
+            if self._conflict(a, b):
                 raise InputError(f"phases {a} and {b} conflict")
         self.preempted = wanted
 
@@ -104,6 +109,12 @@ class DualRing:
         if phase not in self._crosswalks:
             raise InputError(f"phase {phase} has no crosswalk")
         self._buttons |= {phase}
+
+    def call_train(self) -> None:
+        """Place a locking vehicle call on each train phase. An omit or a hold keeps it waiting."""
+        if not self.program.train_phases:
+            raise InputError("the site has no train_only phase")
+        self._trains = self.program.train_phases - self.greens
 
     def detect(self, channel: int, on: bool) -> None:
         if channel not in self.program.detectors:
@@ -125,11 +136,11 @@ class DualRing:
 
     @property
     def greens(self) -> Phases:
-        return frozenset(r.phase for r in self._rings if r.interval == "green")
+        return self._in("green")
 
     @property
     def yellows(self) -> Phases:
-        return frozenset(r.phase for r in self._rings if r.interval == "yellow")
+        return self._in("yellow")
 
     @property
     def walks(self) -> Phases:
@@ -141,9 +152,10 @@ class DualRing:
 
     @property
     def vehicle_calls(self) -> Phases:
+        local = self._recalls | self._trains | frozenset(self._arrivals)
         if not self.under_remote:
-            return self.phases
-        return self._remote(objects.VEHICLE_CALL) | self._recalls | frozenset(self._arrivals)
+            return local | self.program.vehicle_phases
+        return local | self._remote(objects.VEHICLE_CALL)
 
     @property
     def ped_calls(self) -> Phases:
@@ -195,13 +207,56 @@ class DualRing:
             for ring in self._rings:
                 ring.since, ring.walk_ends = ring.since + 1, ring.walk_ends + 1
                 ring.ped_clear_ends += 1
-        elif self.in_flash or self.preemption_served:
-            self._dwell_in(NONE if self.in_flash else self.preemption_served)
-        else:
+            return
+        if not (self.in_flash or self.preemption_served):
             self._rest_in_walk()
             self._end_greens()
             self._time_clearances()
             self._start_greens()
+        elif self._overlap_awaits_next():  # its green cannot end without a parent's yellow
+            self._time_clearances()
+            self._start_greens()
+        else:
+            self._dwell_in(NONE if self.in_flash else self.preemption_served)
+        self._time_advance_walks()
+        self._show_overlaps()
+
+    def _conflict(self, a: int, b: int) -> bool:
+        return a != b and b not in self._concurrent[a]
+
+    def _in(self, *intervals: Interval) -> Phases:
+        return frozenset(ring.phase for ring in self._rings if ring.interval in intervals)
+
+    def _time_advance_walks(self) -> None:
+        for ring in self._rings:
+            leading = ring.interval == "advance walk"
+            if leading and self.now - ring.since >= self.program.timings[ring.phase].advance_walk:
+                ring.next = None
+                self._enter(ring, "green")
+
+    def _show_overlaps(self) -> None:
+        numbered = list(enumerate(self.program.overlaps, 1))
+        greens = frozenset(n for n, overlap in numbered if self._overlap_is_green(n, overlap))
+        yellows = (n for n, overlap in numbered if self.yellows.intersection(overlap.included))
+        self.overlap_greens, self.overlap_yellows = greens, frozenset(yellows) - greens
+
+    def _overlap_is_green(self, number: int, overlap: Overlap) -> bool:
+        """By `overlapType` in the MIB. A flashing arrow is reported as green.
+
+        The MIB does not cover the wait after a red clearance, for another ring or for an advance
+        walk. An overlap that has stayed green until then stays green.
+        """
+        if self.greens.intersection(overlap.modifiers):
+            return False
+        if self.greens.intersection(overlap.included):
+            return True
+        clearing = self._in("yellow", "red clear").intersection(overlap.included)
+        continues = any(r.next in (*overlap.included, *overlap.modifiers) for r in self._rings)
+        return continues and (bool(clearing) or number in self.overlap_greens)
+
+    def _overlap_awaits_next(self) -> bool:
+        staying = (self.program.overlaps[number - 1] for number in self.overlap_greens)
+        return any(self.greens.isdisjoint(overlap.included) for overlap in staying)
 
     def _time_backup(self) -> None:
         backup_s = self._setup.user_backup_s or self.backup_s
@@ -220,7 +275,7 @@ class DualRing:
     def _called(self) -> Phases:
         """Phases that wait for a green. An omitted phase calls for nothing."""
         waiting = self.vehicle_calls | self._walks_called()
-        return waiting - self._remote(objects.OMIT) - self.greens
+        return waiting - self._remote(objects.OMIT) - self._in("advance walk", "green")
 
     def _served_minimum(self, ring: _Ring) -> bool:
         return self.now >= max(ring.since + ring.initial, ring.ped_clear_ends)
@@ -244,14 +299,14 @@ class DualRing:
     def _rest_in_walk(self) -> None:
         for ring in self._rings:
             resting = ring.phase in self._setup.rest_in_walk and self.now == ring.walk_ends
-            if resting and not any(conflict(ring.phase, other) for other in self._called()):
+            if resting and not any(self._conflict(ring.phase, other) for other in self._called()):
                 ring.walk_ends, ring.ped_clear_ends = ring.walk_ends + 1, ring.ped_clear_ends + 1
 
     def _end_greens(self) -> None:
         called = self._called()
         green = [r for r in self._rings if r.interval == "green"]
         for ring in green:
-            wanted = any(conflict(ring.phase, other) for other in called)
+            wanted = any(self._conflict(ring.phase, other) for other in called)
             held = ring.phase in self._remote(objects.HOLD)
             if not (wanted or held) and self.now > ring.ped_clear_ends:
                 self._walk_if_called(ring)
@@ -261,13 +316,13 @@ class DualRing:
         if self._crossing:
             return
         if any(r.next or _first(r.ahead, called) for r in self._rings) or ending != green:
-            # A ring at the barrier waits in green for the other.
+            # A ring at the barrier waits in green for the others.
             ending = [r for r in ending if _first(r.ahead, called)]
             for ring in ending:
                 ring.next = _first(ring.ahead, called)
         else:
             self._crossing = True
-            self._choose(self._next_barrier(called), called)
+            self._choose(self._next_group(called), called)
         for ring in ending:
             self._end_green(ring)
 
@@ -298,20 +353,23 @@ class DualRing:
             if not (called or self.nexts) or any(r.interval != "rest" for r in self._rings):
                 return
             if not self.nexts:
-                self._choose(self._next_barrier(called), called)
-            self._enter_barrier(BARRIER_OF[min(self.nexts)])
+                self._choose(self._next_group(called), called)
+            next_phase = min(ring.next for ring in self._rings if ring.next)
+            self._enter_group(self.program.place(next_phase)[0])
         for ring in self._rings:
             if ring.interval == "rest" and (phase := ring.next or _first(ring.ahead, called)):
                 if not self._red_reverted(phase):
                     ring.next = phase
                     continue
                 self._start(ring, phase)
-                recalled = self.program.timings[phase].ped_recall or phase in self._setup.ped_recall
-                self._walk_if_called(ring, on_recall=recalled)
+                timing = self.program.timings[phase]
+                recalled = timing.ped_recall or phase in self._setup.ped_recall
+                if self._walk_if_called(ring, on_recall=recalled) and timing.advance_walk:
+                    ring.interval, ring.next = "advance walk", phase
 
-    def _choose(self, barrier: int, called: Phases) -> None:
+    def _choose(self, group: int, called: Phases) -> None:
         entries = frozenset(self._setup.dual_entry) - self._remote(objects.OMIT)
-        for ring, order in zip(self._rings, self.program.orders[barrier], strict=True):
+        for ring, order in zip(self._rings, self.program.groups[group], strict=True):
             ring.next = _first(order, called) or _first(order, entries)
 
     def _dwell_in(self, wanted: Phases) -> None:
@@ -321,40 +379,46 @@ class DualRing:
                 self._end_green(ring)
         self._time_clearances()
         for phase in wanted:
-            ring = self._rings[RING_OF[phase] - 1]
+            group, index = self.program.place(phase)
+            ring = self._rings[index]
             timed = [r.phase for r in self._rings if r.interval != "rest"]
-            clear = ring.interval == "rest" and not any(conflict(phase, other) for other in timed)
+            clear = ring.interval == "rest" and not any(
+                self._conflict(phase, other) for other in timed
+            )
             if clear and self._red_reverted(phase):
-                if self._crossing or self._barrier != BARRIER_OF[phase]:
-                    self._enter_barrier(BARRIER_OF[phase])
+                if self._crossing or self._group != group:
+                    self._enter_group(group)
                 self._start(ring, phase)
 
-    def _next_barrier(self, called: Phases) -> int:
-        """The other side, unless only this side has calls."""
-        across = other_barrier(self._barrier)
-        return across if any(BARRIER_OF[p] == across for p in called) else self._barrier
+    def _next_group(self, called: Phases) -> int:
+        """The first in the sequence that has a call. That may be the same group again."""
+        groups = {self.program.place(phase)[0] for phase in called}
+        return min(groups, key=lambda group: (group - self._group - 1) % len(self.program.groups))
 
-    def _enter_barrier(self, barrier: int) -> None:
-        self._barrier, self._crossing = barrier, False
+    def _enter_group(self, group: int) -> None:
+        self._group, self._crossing = group, False
         for ring in self._rings:
-            ring.ahead = self.program.orders[barrier][ring.index]
+            ring.ahead = self.program.groups[group][ring.index]
 
     def _start(self, ring: _Ring, phase: int) -> None:
-        order = self.program.orders[self._barrier][ring.index]
+        order = self.program.groups[self._group][ring.index]
         ring.phase, ring.ahead = phase, order[order.index(phase) + 1 :]
         self._stepped -= {phase}
+        self._trains -= {phase}
         most = self._setup.max_initial_s.get(phase, 0) * TENTHS
         added = min(most, ADDED_INITIAL * self._arrivals.pop(phase, 0))
         ring.next, ring.initial = None, max(added, self.program.timings[phase].min_green)
         self._enter(ring, "green")
 
-    def _walk_if_called(self, ring: _Ring, on_recall: bool = False) -> None:
+    def _walk_if_called(self, ring: _Ring, on_recall: bool = False) -> bool:
         wanted = on_recall or ring.phase in self.ped_calls
-        if wanted and ring.phase not in self._remote(objects.PED_OMIT):
-            timing = self.program.timings[ring.phase]
-            ring.walk_ends = self.now + timing.walk
-            ring.ped_clear_ends = ring.walk_ends + timing.ped_clear
-            self._buttons -= {ring.phase}
+        if not wanted or ring.phase in self._remote(objects.PED_OMIT):
+            return False
+        timing = self.program.timings[ring.phase]
+        ring.walk_ends = self.now + timing.walk
+        ring.ped_clear_ends = ring.walk_ends + timing.ped_clear
+        self._buttons -= {ring.phase}
+        return True
 
     def _enter(self, ring: _Ring, interval: Interval) -> None:
         ring.interval, ring.since = interval, self.now

@@ -6,7 +6,7 @@ import pytest
 from spdl_edge.cli import app
 from spdl_edge.importers.counts import read_counts
 from spdl_edge.site import load_site, parse_site
-from tests.importers.made_up_maps import NEMA, junction, message
+from tests.importers.made_up_maps import junction, message
 from tests.importers.test_utdf import EXPORT
 
 
@@ -42,9 +42,10 @@ def test_overwrites_only_when_forced(from_map, tmp_path):
 
 
 def test_a_refusal_writes_nothing(from_map, tmp_path):
-    code, _, err = from_map([junction(NEMA | {45: (9, 10)})], "--out", tmp_path / "site.toml")
+    one_street = junction({90: (ABSENT, 2), 270: (ABSENT, 6)})
+    code, _, err = from_map([one_street], "--out", tmp_path / "site.toml")
     assert (code, (tmp_path / "site.toml").exists()) == (2, False)
-    assert "intersection 7 is refused: it has 5 arms" in err
+    assert "intersection 7 is refused: none of its signal groups crosses another" in err
 
 
 def test_one_of_several_intersections_is_chosen(from_map):

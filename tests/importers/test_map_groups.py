@@ -79,7 +79,7 @@ def test_a_right_turns_second_group_is_an_overlap_or_is_named(draft, group, over
     drafted = draft(one)
     assert drafted.site.arms["eastbound"].right_overlap_phase == overlap
     assert bool(drafted.site.spat) == spat
-    assert ("right has signal group 8" in said(drafted)) != spat
+    assert ("right has signal groups 2 and 8" in said(drafted)) != spat
 
 
 @pytest.mark.parametrize(

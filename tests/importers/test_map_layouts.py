@@ -42,13 +42,13 @@ def test_a_clean_map_needs_only_the_placeholders(draft):
     [
         ({90: (None, 2)}, USUAL, "eastbound left has no signal group", True),
         ({90: (5, None)}, USUAL, "eastbound through has no signal group", True),
-        ({90: (5, 22)}, USUAL, "signal group 22 in the MAP; given phase 2", True),
+        ({90: (5, 42)}, USUAL, "signal group 42 in the MAP; given phase 2", True),
         ({90: (5, 4)}, USUAL, "eastbound traffic could read another", False),
-        ({90: ([2, 5], 2)}, USUAL, "signal groups 2 and 5", True),
-        ({h: (a + 10, b + 10) for h, (a, b) in NEMA.items()}, USUAL, "group 15", True),
+        ({90: ([2, 5], 2)}, USUAL, "eastbound left turn yields on phase 2", True),
+        ({h: (a + 40, b + 40) for h, (a, b) in NEMA.items()}, USUAL, "group 45", True),
         ({0: (8, 8), 180: (4, 4)}, UNPROTECTED, "no protected left", True),
         ({0: (4, 8), 180: (8, 4)}, UNPROTECTED, "no protected left", True),
-        ({0: (4, 4), 180: (4, 4)}, UNPROTECTED, "northbound through has signal group 4", False),
+        ({0: (4, 4), 180: (4, 4)}, UNPROTECTED | {"northbound": (4,)}, "is a guess", True),
     ],
 )
 def test_signal_groups(draft, changes, expected, said, spat):
@@ -67,10 +67,7 @@ def test_the_stem_of_a_tee_keeps_its_number(draft, group):
 @pytest.mark.parametrize(
     ("one", "reason"),
     [
-        (junction(NEMA | {45: (9, 10)}), "5 arms"),
-        (junction({0: (5, 2), 120: (1, 6), 240: (7, 4)}), "do not face each other"),
         (junction({90: (ABSENT, 2), 270: (ABSENT, 6)}), "no cross street"),
-        (junction(side=-1), "keeps left"),
         (junction(laneSet=[]), "no lane on which vehicles approach"),
         (junction(laneSet=[lane(1, 0, 4, "80")] * 2), "2 lanes have the id 1"),
         (junction(refPoint={"lat": 900000001, "long": 1800000001}), "unavailable"),

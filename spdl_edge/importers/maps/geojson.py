@@ -52,6 +52,7 @@ def _lane(
         turns=map_data.turns(raw["maneuvers"]),
         connections=own or tuple(links.get(lane_id, ())),
         width_m=map_data.width_m(parent["laneWidth"], first["dWidth"]),
+        bus_only=map_data.is_for_buses(raw["laneType"]),
     )
 
 

@@ -3,11 +3,13 @@
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from spdl_edge.control.vehicles.road import Point
 from spdl_edge.site import Position
 
 Turn = Literal["through", "left", "right", "U-turn"]
+OTHER_WAY: dict[Turn, Turn] = {"left": "right", "right": "left"}
 
 
 class MapError(ValueError):
@@ -31,6 +33,7 @@ class MapLane(Struct, frozen=True):
     connections: tuple[Connection, ...] = ()
     width_m: float | None = None
     speed_mps: float | None = None
+    bus_only: bool = False
 
 
 class Intersection(Struct, frozen=True):
@@ -47,3 +50,21 @@ class Intersection(Struct, frozen=True):
     @property
     def label(self) -> str:
         return str(self.id) if self.region is None else f"{self.region}:{self.id}"
+
+
+def mirrored(intersection: Intersection) -> Intersection:
+    """With east and west exchanged, and so left and right too."""
+
+    def other_way(turns: tuple[Turn, ...]) -> tuple[Turn, ...]:
+        return tuple(OTHER_WAY.get(turn, turn) for turn in turns)
+
+    lanes = (
+        replace(
+            lane,
+            points=tuple((-east_m, north_m) for east_m, north_m in lane.points),
+            turns=other_way(lane.turns),
+            connections=tuple(replace(c, turns=other_way(c.turns)) for c in lane.connections),
+        )
+        for lane in intersection.lanes
+    )
+    return replace(intersection, lanes=tuple(lanes))

@@ -9,10 +9,17 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from spdl_edge.control.vehicles.road import Point
-from spdl_edge.importers.maps.intersection import Connection, Intersection, MapError, MapLane, Turn
+from spdl_edge.importers.maps.intersection import (
+    OTHER_WAY,
+    Connection,
+    Intersection,
+    MapError,
+    MapLane,
+    Turn,
+)
 from spdl_edge.site.ground import approach_deg, rightward_m
 from spdl_edge.site.movements import angle_between
-from spdl_edge.site.schema import MOVEMENTS, Movement
+from spdl_edge.site.schema import MOVEMENTS, LaneUsers, Movement
 from spdl_edge.text import printable
 
 _SAME_POINT_M = 0.2
@@ -25,7 +32,7 @@ _SWING_DEG: dict[Turn, tuple[int, int]] = {
     "right": (15, 165),
     "U-turn": (-240, -120),
 }
-_MIRRORED: dict[Turn, Turn] = {"left": "right", "right": "left"}
+_BICYCLES = "bikelane"
 _ADVICE = {"trackedvehicle": "; trains and trams need preemption"}
 
 
@@ -35,6 +42,13 @@ class Approach(NamedTuple):
     lane: MapLane
     heading_deg: float
     groups: dict[Movement, list[int]]
+    exits: dict[Movement, list[MapLane]]  # the lanes that it leads to, but not by a U-turn
+
+    @property
+    def users(self) -> LaneUsers:
+        if self.lane.kind == _BICYCLES:
+            return "bicycle"
+        return "bus" if self.lane.bus_only else "all"
 
     @property
     def every_group(self) -> set[int]:
@@ -51,34 +65,53 @@ def named(lanes: Iterable[MapLane]) -> str:
     return f"lane{'s' * (len(ids) > 1)} {', '.join(map(str, ids))}"
 
 
+def keeps_left(intersection: Intersection) -> bool:
+    lanes = _vehicle_lanes(intersection, [])
+    return _exits_lie_to_the_right(_inbound(lanes), lanes)
+
+
 def approaches(intersection: Intersection, notes: list[str]) -> list[Approach]:
-    lanes = _drawn(_for_vehicles(intersection.lanes, notes), notes)
-    inbound = _inbound(lanes)
-    if _keeps_left(inbound, lanes) and all(lane.egress for lane in inbound):
-        lanes = _connected_backward(lanes)
-        inbound = _inbound(lanes)
-        notes.append("The connections lead from the exits to the approaches; read in reverse.")
-    if not inbound:
+    """Traffic keeps right. Bicycle lanes are among them only if they have a signal of their own."""
+    lanes = _vehicle_lanes(intersection, notes)
+    if not (inbound := _inbound(lanes)):
         raise MapError("it has no lane on which vehicles approach")
-    if _keeps_left(inbound, lanes):
-        raise MapError("traffic keeps left, so right turns cross it, and those are not signalised")
     if flagged := [lane for lane in inbound if not lane.ingress]:
         notes.append(f"Taken for approaches, though not flagged ingress: {named(flagged)}.")
-    by_id = {lane.id: lane for lane in lanes}
-    return [
-        Approach(lane, approach_deg(lane.points), _groups(lane, by_id, notes)) for lane in inbound
-    ]
-
-
-def _for_vehicles(lanes: Sequence[MapLane], notes: list[str]) -> list[MapLane]:
-    for kind in sorted({lane.kind for lane in lanes} - {"vehicle", "crosswalk"}):
-        which = named(lane for lane in lanes if lane.kind == kind)
+    bicycles = _signalled_bicycle_lanes(intersection, notes)
+    kept = {lane.id for lane in bicycles}
+    others = [one for one in intersection.lanes if one.kind != _BICYCLES or one.id not in kept]
+    for kind in sorted({lane.kind for lane in others} - {"vehicle", "crosswalk"}):
+        which = named(lane for lane in others if lane.kind == kind)
         notes.append(f"Left out, as of type {printable(kind, 20)}: {which}{_ADVICE.get(kind, '')}.")
-    kept = [lane for lane in lanes if lane.kind == "vehicle"]
-    for lane_id, count in Counter(lane.id for lane in kept).items():
+    by_id = {lane.id: lane for lane in (*bicycles, *lanes)}
+    inbound += (lane for lane in bicycles if any(link.group for link in lane.connections))
+    return [_approach(lane, by_id, notes) for lane in inbound]
+
+
+def _vehicle_lanes(intersection: Intersection, notes: list[str]) -> list[MapLane]:
+    lanes = [lane for lane in intersection.lanes if lane.kind == "vehicle"]
+    for lane_id, count in Counter(lane.id for lane in lanes).items():
         if count > 1:
             raise MapError(f"{count} lanes have the id {lane_id}, so connections are ambiguous")
-    return kept
+    lanes = _drawn(lanes, notes)
+    inbound = _inbound(lanes)
+    backward = all(lane.egress for lane in inbound) and _exits_lie_to_the_right(inbound, lanes)
+    if backward:
+        notes.append("The connections lead from the exits to the approaches; read in reverse.")
+    return _connected_backward(lanes) if backward else lanes
+
+
+def _signalled_bicycle_lanes(intersection: Intersection, notes: list[str]) -> list[MapLane]:
+    """Those with a signal group that no other kind of lane has, and their exits."""
+    every = [
+        one for one in intersection.lanes if one.kind == _BICYCLES and len(set(one.points)) > 1
+    ]
+    others = (lane for lane in intersection.lanes if lane.kind != _BICYCLES)
+    shared = {None, *(link.group for lane in others for link in lane.connections)}
+    own = [lane for lane in every if any(link.group not in shared for link in lane.connections)]
+    exits = {link.to_lane for lane in own for link in lane.connections}
+    onward = [replace(one, connections=()) for one in every if one.id in exits and one not in own]
+    return _drawn(own + onward, notes)
 
 
 def _drawn(lanes: Sequence[MapLane], notes: list[str]) -> list[MapLane]:
@@ -122,7 +155,7 @@ def _inbound(lanes: Sequence[MapLane]) -> list[MapLane]:
     ]
 
 
-def _keeps_left(inbound: Sequence[MapLane], lanes: Sequence[MapLane]) -> bool:
+def _exits_lie_to_the_right(inbound: Sequence[MapLane], lanes: Sequence[MapLane]) -> bool:
     """Whether the exits lie mostly to the right of the approaches on the same road."""
     ids = {lane.id for lane in inbound}
     outbound = [(lane.points[0], approach_deg(lane.points)) for lane in lanes if lane.id not in ids]
@@ -144,15 +177,16 @@ def _connected_backward(lanes: Sequence[MapLane]) -> list[MapLane]:
     return [replace(lane, connections=tuple(back.get(lane.id, ()))) for lane in lanes]
 
 
-def _groups(
-    lane: MapLane, lanes: dict[int, MapLane], notes: list[str]
-) -> dict[Movement, list[int]]:
+def _approach(lane: MapLane, lanes: dict[int, MapLane], notes: list[str]) -> Approach:
     found: dict[Turn, list[int]] = {}
+    exits: dict[Movement, list[MapLane]] = {}
     for connection in lane.connections:
         target = None if connection.to_lane is None else lanes.get(connection.to_lane)
         for turn in _turns(lane, connection, target, notes):
             found.setdefault(turn, []).extend([connection.group] if connection.group else [])
-    overruled = {_MIRRORED.get(turn) for turn in found if turn not in lane.turns}
+            if target and turn != "U-turn" and turn in _possible_turns(lane, target):
+                exits.setdefault(turn, []).append(target)
+    overruled = {OTHER_WAY.get(turn) for turn in found if turn not in lane.turns}
     for turn in lane.turns:
         if turn not in overruled:
             found.setdefault(turn, [])
@@ -161,7 +195,15 @@ def _groups(
         found["through"] = [c.group for c in lane.connections if c.group]
     if (u_turn := found.get("U-turn")) is not None:
         found["left"] = found.get("left") or u_turn
-    return {movement: found[movement] for movement in MOVEMENTS if movement in found}
+    groups = {movement: found[movement] for movement in MOVEMENTS if movement in found}
+    return Approach(lane, approach_deg(lane.points), groups, exits)
+
+
+def _possible_turns(lane: MapLane, target: MapLane) -> list[Turn]:
+    """By geometry, with the likeliest first."""
+    swing_deg = (approach_deg(target.points) - approach_deg(lane.points)) % 360 - 180
+    possible = [t for t, (low, high) in _SWING_DEG.items() if (swing_deg - low) % 360 <= high - low]
+    return sorted(possible, key=lambda turn: angle_between(swing_deg, fmean(_SWING_DEG[turn])))
 
 
 def _turns(
@@ -171,13 +213,11 @@ def _turns(
     but not as a turn to the wrong side."""
     if target is None:
         return connection.turns or lane.turns
-    swing_deg = (approach_deg(target.points) - approach_deg(lane.points)) % 360 - 180
-    possible = [t for t, (low, high) in _SWING_DEG.items() if (swing_deg - low) % 360 <= high - low]
-    possible.sort(key=lambda turn: angle_between(swing_deg, fmean(_SWING_DEG[turn])))
+    possible = _possible_turns(lane, target)
     if stated := [turn for turn in possible if turn in connection.turns]:
         return stated[:1]
     agreed = [turn for turn in connection.turns if turn in lane.turns]
-    if agreed := [turn for turn in agreed if _MIRRORED.get(turn) != possible[0]]:
+    if agreed := [turn for turn in agreed if OTHER_WAY.get(turn) != possible[0]]:
         notes.append(
             f"Lane {lane.id} to lane {target.id} is marked {agreed[0]}, as its lane is, but its "
             f"geometry says {possible[0]}; kept as {agreed[0]}."

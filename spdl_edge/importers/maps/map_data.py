@@ -118,7 +118,22 @@ def _lane(raw: Field, parent: Field, plane: Plane, lon_shift: int) -> MapLane:
         connections=connections(raw["connectsTo"], parent["id"]["id"].whole(0, 65_535)),
         width_m=width_m(parent["laneWidth"], first["attributes"]["dWidth"]),
         speed_mps=next(filter(None, speeds_mps), None),
+        bus_only=is_for_buses(attributes["laneType"]),
     )
+
+
+def is_for_buses(lane_type: Field) -> bool:
+    """Some decoders give only the type's name, or its attributes in a form of their own."""
+    names = (
+        "isVehicleRevocableLane",
+        "isVehicleFlyOverLane",
+        "hovLaneUseOnly",
+        "restrictedToBusUse",
+    )
+    try:
+        return lane_type.has("vehicle") and lane_type["vehicle"].flags(names, 8)[-1]
+    except MapError:
+        return False
 
 
 def _points(nodes: Iterable[Field], plane: Plane, lon_shift: int) -> tuple[Point, ...]:

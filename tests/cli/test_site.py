@@ -6,7 +6,7 @@ import pytest
 from spdl_edge.cli import app
 from spdl_edge.importers.counts import read_counts
 from spdl_edge.site import load_site, parse_site
-from tests.importers.made_up_maps import junction, message
+from tests.importers.made_up_maps import ABSENT, junction, message
 from tests.importers.test_utdf import EXPORT
 
 

@@ -131,6 +131,8 @@ class Controller:
             rejected = self._sensors.approaches.hear(event, now)
             return [rejected] if rejected else []
         if isinstance(event, QueueReport) and event.phase in self._site.phases:
+            if not self._site.arms_of(event.phase):
+                return [Rejected("out_of_range", f"phase {event.phase} serves no lane")]
             return self._sensors.hear_camera(event, now)
         if rejected := self._take(event, now):
             return [rejected]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from spdl_edge.site.detectors import Setting, holds_the_call, is_stop_bar, settings, takes_delay
+from spdl_edge.site.lane_calls import lane_calls
 from spdl_edge.site.schema import Detector, Site
 
 _LONGEST_DELAY_S = 30.0
@@ -64,5 +65,8 @@ def _doubtful(site: Site, detector: Detector, own: list[Setting]) -> Iterator[tu
 
 def _is_relied_on(site: Site, setting: Setting) -> bool:
     """Whether the lane's drivers have no other way to get their green."""
-    recalled = all(site.phases[phase].recall != "none" for phase in setting.lane.own_phases)
+    recalled = all(
+        any(site.phases[phase].recall != "none" for phase in call.served_in)
+        for call in lane_calls(setting.lane)
+    )
     return not (setting.backed or recalled)

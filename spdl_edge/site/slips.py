@@ -134,10 +134,20 @@ def _doubled_detectors(site: Site, lanes: list[SiteLane]) -> Iterator[Slip]:
 
 
 def _facing(site: Site, name: str) -> str | None:
-    back_deg = site.arms[name].heading_deg + 180
+    """The other direction of the same street, where the two can be expected to be alike. A link
+    between junctions has none, and nor has an arm that is only for buses or bicycles."""
+
+    def is_street(other: str) -> bool:
+        lanes = site.arms[other].lanes
+        reserved = bool(lanes) and all(lane.users != "all" for lane in lanes)
+        return not reserved and other not in site.fed_arms
+
+    own = site.arms[name]
     facing = (
         other
         for other, arm in site.arms.items()
-        if angle_between(arm.heading_deg, back_deg) <= OPPOSED_WITHIN_DEG
+        if arm.junction == own.junction
+        and is_street(other)
+        and angle_between(arm.heading_deg, own.heading_deg + 180) <= OPPOSED_WITHIN_DEG
     )
-    return next(facing, None)
+    return next(facing, None) if is_street(name) else None

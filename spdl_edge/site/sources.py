@@ -58,6 +58,8 @@ def _cameras(site: Site) -> Iterator[str]:
 def _camera(site: Site, camera: Camera) -> Iterator[str]:
     if camera.phase not in site.phases:
         yield f"phase: the site has no phase {camera.phase}"
+    elif not site.arms_of(camera.phase):
+        yield f"phase: phase {camera.phase} serves no lane, so there are no vehicles to count"
     for key in _KEYS_OF_OTHER_KIND[camera.kind]:
         if getattr(camera, key) is not None:
             yield f"{key}: not a key of kind {camera.kind!r}"

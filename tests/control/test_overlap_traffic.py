@@ -8,10 +8,12 @@ from msgspec.structs import replace
 from spdl_edge.control.commands import Doubted, PhaseTimes, Signal
 from spdl_edge.control.events import DetectorChange, QueueReport
 from spdl_edge.control.traffic.sensors import Sensors
+from spdl_edge.site import sources
 from spdl_edge.site.lane_calls import lane_calls
 from spdl_edge.site.lanes import site_lanes
 from spdl_edge.site.mirror import right_hand_twin
-from spdl_edge.site.schema import Detector
+from spdl_edge.site.schema import Camera, Detector
+from spdl_edge.site.slips import slips
 from tests.control.layouts import arm, detected, example, rolling_site, with_detectors
 from tests.control.street import Street, solved
 
@@ -187,6 +189,24 @@ def test_every_kind_of_signal_clears_its_traffic_and_doubts_nothing(name):
     assert len(street.delays_s) > 20
     assert not any(road.due for road in street.roads.values())
     assert set(street.served()) <= set(street.site.phasing.vehicle_phases)
+
+
+@pytest.mark.parametrize(("name", "phase"), [("mid-block", 4), ("light-rail", 12)])
+def test_no_vehicles_are_counted_for_a_phase_that_serves_no_lane(name, phase):
+    (rejected,) = Street(example(name), actuated).camera(phase, queue=0)
+    assert rejected.detail == f"phase {phase} serves no lane"
+    with_camera = replace(example(name), cameras=(Camera(kind="axis", phase=phase, topic="a"),))
+    (problem,) = sources.problems(with_camera)
+    assert problem.startswith(f"cameras[0].phase: phase {phase} serves no lane")
+
+
+@pytest.mark.parametrize(
+    ("name", "undetected"), [("diamond", "bridge-westbound"), ("bus-and-bicycle", "eastbound-bus")]
+)
+def test_a_link_or_a_bus_lane_with_no_detector_is_not_taken_for_a_slip(name, undetected):
+    site = example(name)
+    others = tuple(detector for detector in site.detectors if detector.arm != undetected)
+    assert not list(slips(replace(site, detectors=others)))
 
 
 def test_a_left_hand_site_shows_the_same_signals_as_its_twin():

@@ -93,7 +93,7 @@ def _separate(sketch: Sketch, minor: Turn, own: int, major: Turn, other: int) ->
     if minor.movement != "through":
         _permit(sketch, minor.key, own)
         sketch.guesses.append(f"{found} The first is taken as permissive there.")
-    elif len(minor.protected) > 1:
+    elif len(minor.protected) > 1 and _has_another_use(sketch, own, minor):
         _set_phases(sketch, minor.key, _without(minor.protected, own), minor.permitted)
         sketch.guesses.append(f"{found} The first is not given that phase.")
     elif own != other:
@@ -104,6 +104,12 @@ def _separate(sketch: Sketch, minor: Turn, own: int, major: Turn, other: int) ->
             f"phase {own} sends {in_words(minor.key)} across {in_words(major.key)}, "
             "and neither can yield"
         )
+
+
+def _has_another_use(sketch: Sketch, phase: int, turn: Turn) -> bool:
+    others = (other for other in right_of_way(sketch).turns.values() if other.key != turn.key)
+    is_for_a_train = bool(sketch.phases[phase].get("train_only"))
+    return is_for_a_train or any(phase in other.phases for other in others)
 
 
 def _place_crosswalks(sketch: Sketch, phase: int) -> None:
@@ -180,6 +186,8 @@ def _set_phases(
     arm = sketch.arms[name]
     table = replace(arm.turns[movement], protected=protected, permitted=permitted)
     sketch.arms[name] = replace(arm, turns=arm.turns | {movement: table})
+    if movement == "through":
+        sketch.arms[name] = replace(sketch.arms[name], through_phase=table.phases[0])
 
 
 def _without(phases: Iterable[int], phase: int) -> tuple[int, ...]:

@@ -59,10 +59,18 @@ def _has_exit(arm: Arm, movement: Movement) -> bool:
 
 
 def _take_first(sketch: Sketch, meant: RightOfWay, name: str, choices: Iterable[Arm]) -> None:
-    for arm in (arm for arm in choices if arm.main_phases):
-        if _means_the_same(right_of_way(replace(sketch, arms=sketch.arms | {name: arm})), meant):
+    """A phase must stay some arm's own, which a right_overlap_phase is not."""
+    for arm in choices:
+        arms = sketch.arms | {name: arm}
+        if not arm.main_phases or _phases_of(arms) != _phases_of(sketch.arms):
+            continue
+        if _means_the_same(right_of_way(replace(sketch, arms=arms)), meant):
             sketch.arms[name] = arm
             return
+
+
+def _phases_of(arms: dict[str, Arm]) -> set[int]:
+    return {phase for arm in arms.values() for phase in arm.phases}
 
 
 def _with_short_keys(arm: Arm, movement: Movement) -> Iterator[Arm]:
@@ -96,7 +104,7 @@ def _means_the_same(short: RightOfWay, meant: RightOfWay) -> bool:
     if short.turns.keys() != meant.turns.keys() or short.remedies or short.problems:
         return False
     for key, turn in meant.turns.items():
-        if not _same_phases(short.turns[key], turn, meant):
+        if not _same_phases(short.turns[key], turn, short):
             return False
         if not _same_legs(short.paths.exits(key), meant.paths.exits(key), meant):
             return False
@@ -107,16 +115,19 @@ def _means_the_same(short: RightOfWay, meant: RightOfWay) -> bool:
 
 
 def _same_phases(short: Turn, meant: Turn, ways: RightOfWay) -> bool:
-    """The short keys protect a turn on a circular green if it has nothing to yield to. They see
-    for themselves where a right turn merges."""
+    """The short keys protect a turn on a circular green if nothing crosses it. They see for
+    themselves where a right turn merges."""
     if set(short.phases) != set(meant.phases):
         return False
+    if set(short.protected) == set(meant.protected):
+        return True
+    met = [*meant.gives_way_to]
+    met += (other.key for other in ways.turns.values() if meant.key in other.gives_way_to)
+    if any(ways.paths.cross(meant.key, other) for other in met):
+        return False
     if meant.movement == "right":
-        crosses = any(ways.paths.cross(meant.key, other) for other in meant.gives_way_to)
-        return not crosses or set(short.protected) == set(meant.protected)
-    if meant.gives_way_to:
-        return set(short.protected) == set(meant.protected)
-    return set(short.protected) >= set(meant.protected)
+        return True
+    return not meant.gives_way_to and set(short.protected) > set(meant.protected)
 
 
 def _same_legs(short: tuple[Leg, ...], meant: tuple[Leg, ...], ways: RightOfWay) -> bool:

@@ -4,13 +4,16 @@ import random
 from itertools import combinations
 
 import pytest
+from msgspec.structs import replace
 
+from spdl_edge.edge.cabinet.objects import HOLD
 from spdl_edge.errors import InputError
 from spdl_edge.importers.utdf import draft_site, read_export
 from spdl_edge.site.arm_keys import left_mode
 from spdl_edge.site.cautions import cautions
-from spdl_edge.site.schema import Neighbour
+from spdl_edge.site.schema import Cabinet, Neighbour
 from spdl_edge.site.slips import slips
+from tests.edge.cabinet.virtual import Virtual
 from tests.support import shared_data
 
 EXPORT = """[Network]
@@ -185,6 +188,11 @@ def test_a_two_phase_controller_keeps_its_own_numbers(draft):
     ).site
     assert (site.rings, site.arms_of(1)) == (("1 2",), ["eastbound", "westbound"])
     assert (site.existing.offset_s, site.existing.splits_s) == (10, {1: 56, 2: 34})
+
+    site = replace(site, cabinet=Cabinet("127.0.0.1", mode="control"))
+    run = Virtual(site, solves=False, own_green_s=1).until_joined().run(60)
+    assert list(run.settings.phases) == [1, 2] and run.departures() == []
+    assert {mask for _, oid, mask in run.writes if oid == HOLD} == {0, 0b01, 0b10}
 
 
 def test_split_phasing_and_a_flashing_arrow(draft):

@@ -78,6 +78,17 @@ def test_a_standard_dual_ring_has_only_the_short_keys(draft):
     assert not site.spells_out_phasing
 
 
+def test_a_phase_that_serves_only_a_right_turns_arrow(draft):
+    site, _ = draft(THROUGHS | {"EBR": "3/2"}, DUAL_RING | {3: (311, 12)})
+    assert set(site.phasing.turns["eastbound", "right"].phases) == {2, 3}
+
+
+def test_neighbouring_left_turns_that_cross_both_yield(draft):
+    site, _ = draft({"NBT": "2", "EBL": "/4", "SBL": "/4"}, {2: (111, 30), 4: (112, 20)})
+    for arm in "eastbound", "southbound":
+        assert phases_of(site, arm, "left") == ((), (4,))
+
+
 def test_overlaps_of_any_movement(draft):
     columns = {"EBL": "9/2", "EBT": "2 9 10", "WBT": "2", "SBL": "4", "SBR": "9 10/4"}
     site, _ = draft(columns, {9: (111, 12), 10: (112, 12), 2: (113, 30), 4: (211, 20)})

@@ -65,6 +65,10 @@ class _Drafter:
             self.notes.append(
                 "The file has no volumes for it. Fill in volumes_vph, or give a count."
             )
+        if len(self.nodes) > 1 and not links.feeds(self.export, self.number):
+            self.notes.append(
+                "The file shows no road between its nodes. If one joins them, give it with feeds."
+            )
         self._add_detectors()
         leads = self._add_phases()
         sketch.neighbours = links.neighbours(self.export, self.number)

@@ -10,8 +10,10 @@ import pytest
 from msgspec.structs import replace
 
 from spdl_edge.errors import InputError
-from spdl_edge.sim.compare import words
+from spdl_edge.sim.compare import page, words
 from spdl_edge.sim.compare.design import Asked, design
+from spdl_edge.sim.compare.findings import comparison
+from spdl_edge.sim.compare.runner import Trials
 from spdl_edge.sim.run import simulate
 from spdl_edge.sim.scenario import Demand, Scenario, Tuning
 from spdl_edge.sim.scene import vehicles
@@ -281,3 +283,15 @@ def test_the_papers_roads_and_rivals_are_refused(controller, lanes, advice):
 def test_a_comparison_says_what_it_assumed(name, said):
     assumed = words.assumed(design(example(name), Asked()), Tuning())
     assert any(said in line for lines in assumed.values() for line in lines)
+
+
+def test_a_comparison_says_when_a_link_fills():
+    site = example("diamond")
+    short = replace(site.arms["bridge-eastbound"], upstream_signal_m=20)
+    site = replace(site, arms=site.arms | {"bridge-eastbound": short}, existing=None)
+    planned = design(site, Asked(0, seeds=1, shares=(0.0,)))
+    run = simulate(site, planned.scenario("nema", 0.0, 1))
+    runs = {(name, 0.0, 1): run for name in planned.controllers}
+    compared = comparison(Trials(planned, Tuning(), runs))
+    assert "Our 95th-percentile queue fills its link: bridge-eastbound." in words.verdict(compared)
+    assert b"Bay or link" in page.site_page(compared)

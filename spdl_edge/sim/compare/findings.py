@@ -15,6 +15,7 @@ from spdl_edge.site.schema import MOVEMENTS
 
 _LEVELS_S = (10, 20, 35, 55, 80)  # the Highway Capacity Manual's, for signals
 _Z_95 = 1.645
+_CAR_M = 7.5  # in a queue
 
 Judgement = Literal["better", "worse", "unclear"]
 Read = Callable[[Run], float | None]
@@ -43,6 +44,17 @@ class Row(NamedTuple):
 class Queue(NamedTuple):
     lane: SiteLane
     length_m: dict[ControllerName, float]  # the 95th percentile
+    link_m: float | None = None  # the lane's length, if it runs from another of the junctions
+
+    @property
+    def storage_m(self) -> float | None:
+        return self.lane.bay_m or self.link_m
+
+    def overflows(self, name: ControllerName) -> bool:
+        """A queue is measured no further than its link, which is full if no other car fits."""
+        if self.lane.bay_m:
+            return self.length_m[name] > self.lane.bay_m
+        return self.link_m is not None and self.length_m[name] > self.link_m - _CAR_M
 
 
 class Findings(NamedTuple):
@@ -127,7 +139,10 @@ def findings(trials: Trials, share: float) -> Findings:
             name: [m for run in own.values() for m in run.detail.queues_m[key]]
             for name, own in runs.items()
         }
-        return Queue(lane, {n: fmean(m) + _Z_95 * pstdev(m) for n, m in longest_m.items()})
+        length_m = {n: fmean(m) + _Z_95 * pstdev(m) for n, m in longest_m.items()}
+        if lane.arm in design.site.fed_arms:
+            return Queue(lane, length_m, design.site.arms[lane.arm].upstream_signal_m)
+        return Queue(lane, length_m)
 
     def total(field: str) -> dict[ControllerName, int]:
         """A rival has no audit, and so no count of violations."""

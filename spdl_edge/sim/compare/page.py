@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from spdl_edge.sim.compare import charts, words
 from spdl_edge.sim.compare.design import Design
-from spdl_edge.sim.compare.findings import Comparison, Findings, Measure, level_of_service
+from spdl_edge.sim.compare.findings import Comparison, Findings, Measure, Queue, level_of_service
 from spdl_edge.sim.compare.markup import Html, bullets, h, joined, table
 from spdl_edge.sim.compare.words import NAMES
 from spdl_edge.sim.scenario import ControllerName
@@ -115,14 +115,15 @@ def _tables(design: Design, found: Findings) -> Iterator[Html]:
     rows = [
         h(
             "tr",
-            h("th", f"{lane.arm} {lane.number}: {'/'.join(lane.movements)}", scope="row"),
-            h("td", *(_length(lane.bay_m) if lane.bay_m else ())),
-            *(_queue(length_m[name], lane.bay_m) for name in names),
+            h("th", f"{q.lane.arm} {q.lane.number}: {'/'.join(q.lane.movements)}", scope="row"),
+            h("td", *(_length(q.storage_m) if q.storage_m else ())),
+            *(_queue(q, name) for name in names),
         )
-        for lane, length_m in found.queues
+        for q in found.queues
     ]
     about = "The mean of each two minutes' furthest back of queue, plus 1.645 standard deviations."
-    yield _section(f"95th-percentile queues, {cavs}", about, table(["Lane", "Bay", *heads], rows))
+    storage = "Bay or link" if design.site.fed_arms else "Bay"
+    yield _section(f"95th-percentile queues, {cavs}", about, table(["Lane", storage, *heads], rows))
 
     if len(found.by_time_s) > 1:
         about = f"Of vehicles that arrive in the {design.period_s / 60:g} minutes from each time."
@@ -166,6 +167,6 @@ def _length(length_m: float) -> list[str]:
     return [f"{length_m:.0f} m ", h("small", f"{length_m / FOOT_M:.0f} ft")]
 
 
-def _queue(length_m: float, bay_m: float | None) -> Html:
-    over = bay_m is not None and length_m > bay_m
+def _queue(queue: Queue, name: ControllerName) -> Html:
+    over, length_m = queue.overflows(name), queue.length_m[name]
     return h("td.worse" if over else "td", *_length(length_m), " overflows" if over else "")

@@ -53,8 +53,8 @@ def _at_share(found: Findings) -> dict[str, Any]:
         "longest_wait_s": found.longest_wait_s,
         "ped_wait_s": _means(found.ped_wait_s),
         "queue_95_m": {
-            f"{lane.arm} {lane.number}": {name: round(m, 1) for name, m in length_m.items()}
-            for lane, length_m in found.queues
+            f"{q.lane.arm} {q.lane.number}": {name: round(m, 1) for name, m in q.length_m.items()}
+            for q in found.queues
         },
         "faults": {what.lower().replace(" ", "_"): n for what, n in found.faults.items()},
     }

@@ -86,7 +86,10 @@ def verdict(compared: Comparison) -> list[str]:
         f"{percent(other.delay_s, other.rival)} against {RIVALS[other.rival]}."
         for other in compared.by_share[1:]
     ]
-    if bays := [q.lane for q in first.queues if q.lane.bay_m and q.length_m["spdl"] > q.lane.bay_m]:
+    overflowing = [queue.lane for queue in first.queues if queue.overflows("spdl")]
+    if links := dict.fromkeys(lane.arm for lane in overflowing if not lane.bay_m):
+        lines.append(f"Our 95th-percentile queue fills its link: {', '.join(links)}.")
+    if bays := [lane for lane in overflowing if lane.bay_m]:
         named = dict.fromkeys(f"{lane.arm} {'/'.join(lane.movements)}" for lane in bays)
         lines.append(f"Our 95th-percentile queue overflows its bay: {', '.join(named)}.")
     if min(value.mean for value in first.delay_s.values.values()) > _OVERLOADED_S:

@@ -191,10 +191,8 @@ class EventLog:
         return phase in signal.green or (crossing and self._site.phases[phase].leading_walk_s > 0)
 
     def _overlaps(self, last: Signal, signal: Signal, now_ds: int) -> list[_Timed]:
-        """They are numbered from 1, as `check` lists them. A cabinet that times itself does not
-        tell us what its overlaps show, so nothing is logged for them meanwhile."""
-        if not (self._site.rolling and _is_ours(last) and _is_ours(signal)):
-            self._overlap_clear_ends_ds = {}
+        """They are numbered from 1, as `check` lists them. Barrier timing keeps none green."""
+        if not self._site.rolling:
             return []
         found: list[_Timed] = []
         for number, turn in enumerate(self._site.phasing.overlaps, 1):

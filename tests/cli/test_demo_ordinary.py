@@ -3,13 +3,16 @@ import re
 import subprocess
 import sys
 
+from msgspec.structs import replace
 from rich.console import Console
 
 from spdl_edge.cli.demo_session import DATA
 from spdl_edge.cli.demo_view import Scene
+from spdl_edge.control.commands import Outlook, PhaseTimes
 from spdl_edge.replay.harness import Lockstep
 from spdl_edge.site import load_site
 from tests.conftest import PATIENCE_S
+from tests.control.layouts import example
 
 
 def test_the_ordinary_demo_follows_its_plans_and_is_clean():
@@ -37,3 +40,11 @@ def test_its_picture_shows_the_plan_in_a_small_terminal():
     rows = screen.getvalue().splitlines()
     assert len(rows) <= 24
     assert re.search(r"ring 1 +[1-4]", screen.getvalue())
+
+
+def test_its_picture_numbers_a_phase_above_9():
+    site, screen = example("bus-and-bicycle"), io.StringIO()
+    status = Lockstep(site, 100).station.controller.status(100)
+    status = replace(status, outlook=Outlook(100, (PhaseTimes(12, 100, 110, 113),), ()))
+    Console(file=screen, width=80, force_terminal=False).print(Scene(site, 1).picture(status, 80))
+    assert re.search(r"ring 2 +12 ", screen.getvalue())

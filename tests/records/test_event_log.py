@@ -99,8 +99,6 @@ def test_an_overlap_has_one_green_through_its_two_stages():
     rows = logged_at(example("stages"), changes, 35)
     overlap = [(t, event) for t, event, number in rows if event > 60 and number == 2]
     assert overlap == [(1, 61), (25, 63), (29, 64), (30.5, 65)]
-    by_cabinet = {t: replace(each, interrupted="cabinet_shadow") for t, each in changes.items()}
-    assert max(event for _, event, _ in logged_at(example("stages"), by_cabinet, 35)) < 60
 
 
 def test_a_phase_is_on_from_its_leading_walk():

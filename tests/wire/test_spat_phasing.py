@@ -8,20 +8,11 @@ from spdl_edge.site.schema import Spat
 from spdl_edge.site.signal_groups import signal_groups
 from tests.control.layouts import ROLLING, example
 from tests.control.rolling_chaos import RollingChaos
+from tests.support import SITES
 from tests.wire.receiver import GREEN, RED, UNKNOWN, YELLOW, YIELDING, decode, said
 from tests.wire.test_spat_rules import fed, moving
 
-EXAMPLES = [
-    "all-pedestrian",
-    "bus-and-bicycle",
-    "diamond",
-    "five-legs",
-    "leading-walk",
-    "left-hand",
-    "light-rail",
-    "mid-block",
-    "stages",
-]
+EXAMPLES = sorted(path.stem for path in (SITES / "phasing").glob("*.toml"))
 STAGES = example("stages")
 # In the stage program, these are eastbound's three movements and southbound's right turn.
 LEFT, THROUGH, RIGHT, SIDE_RIGHT = 41, 42, 43, 44

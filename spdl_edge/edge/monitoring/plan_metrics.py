@@ -98,8 +98,7 @@ def by_lane(site: Site) -> bool:
 
 
 def _overlaps(site: Site, status: Status | None) -> dict[str, int]:
-    """A cabinet that times itself does not tell us what its overlaps show."""
-    if not (status and site.rolling) or (status.signal.interrupted or "").startswith("cabinet_"):
+    if not (site.rolling and status and status.signal.indications_known):
         return {}
     signal = status.signal
     states = {"green": 2, "permissive": 2, "yellow": 1, "permissive-yellow": 1}

@@ -22,10 +22,11 @@ function drawHealth(holder, { health, traffic }) {
   const interrupted = traffic && lampsAt(traffic, traffic.t).interrupted;
   const onFallback = interrupted === "actuated" || (traffic && !interrupted && barriersIn(traffic, traffic.t, traffic.t).pop()?.source === "fallback");
   // A site with detectors needs no camera: there, one is missed only if it is named or has reported.
-  for (const phase of phaseNumbers()) if (!SITE.detectors || traffic?.phases[phase]?.camera_live) filmed.add(phase);
-  const silent = [...filmed].sort().filter((phase) => !traffic?.phases[phase]?.camera_live);
+  const withTraffic = phaseNumbers().filter((phase) => SITE.phases[phase].arm);
+  for (const phase of withTraffic) if (!SITE.detectors || traffic?.phases[phase]?.camera_live) filmed.add(phase);
+  const silent = [...filmed].sort((a, b) => a - b).filter((phase) => !traffic?.phases[phase]?.camera_live);
   const failed = (traffic?.detectors ?? []).filter(({ fault }) => fault).map(({ channel, fault }) => `${channel} ${words(fault)}`);
-  const cameras = silent.length === phaseNumbers().length ? "all silent" : `silent on ${silent.map(phaseName).join(", ")}`;
+  const cameras = silent.length === withTraffic.length ? "all silent" : `silent on ${silent.map(phaseName).join(", ")}`;
   const preempted = interrupted?.endsWith("preemption");
   const cabinetFault = interrupted?.startsWith("cabinet_") && interrupted !== "cabinet_shadow" && words(interrupted.slice(8));
   const solving = health.solve_ms === null ? "ready" : `${count(health.solve_ms)} ms a solve`;

@@ -199,15 +199,17 @@ function drawLeg(leg, scene, radius) {
 
 function drawJunction({ name, legs }, scene) {
   const radius = junctionRadius(legs);
+  const [noteX, anchor] = SITE.keeps_left ? [-335, "start"] : [335, "end"];
   const drawn = legs.map((leg) => drawLeg(leg, scene, radius));
   return svg(
     "svg",
     { viewBox: "-350 -350 700 700", class: "junction", role: "img", "aria-label": `${name ? `Junction ${name}` : "The intersection"} from above` },
     drawn.flatMap(({ roads }) => roads),
     drawn.flatMap(({ marks }) => marks),
-    name && label(-335, -322, `Junction ${name}`, "arm-name"),
-    label(335, -322, "↑ N", "end arm-name"),
-    label(335, -298, `arms show ${count(REACH_M)} m`, "end note"),
+    // These take the corners that the names of the north and south arms leave free.
+    name && label(-noteX, 335, `Junction ${name}`, SITE.keeps_left ? "end arm-name" : "arm-name"),
+    label(noteX, -322, "↑ N", `${anchor} arm-name`),
+    label(noteX, -298, `arms show ${count(REACH_M)} m`, `${anchor} note`),
   );
 }
 

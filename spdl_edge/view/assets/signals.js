@@ -139,7 +139,7 @@ function headline(run, t) {
   if (!lamps.known) return `${LAMP_MARKS.unknown} Indications unknown`;
   const parts = ["green", "yellow"].map((colour) => {
     const phases = phaseNumbers().filter((phase) => lamps.colour(phase) === colour);
-    const names = phases.map((phase) => `${phaseName(phase)} ${movement(phase)}`).join(", ");
+    const names = phases.map((phase) => `${phaseName(phase)} ${movement(phase)}`).join(SITE.by_movement ? "; " : ", ");
     return names && `${LAMP_MARKS[colour]} ${colour === "green" ? "Green" : "Yellow"}: ${names}`;
   });
   const staying = SITE.arms.flatMap((arm) => arm.turns).filter(({ name }) => Object.hasOwn(lamps.overlaps, name));

@@ -26,7 +26,9 @@ CONFIGS = {
     "tuscaloosa": "tuscaloosa-us82/us82.sumocfg",
     "saltlake": "saltlake-400s/saltlake.sumocfg",
     "ingolstadt1": "ingolstadt1/ingolstadt1.sumocfg",
+    "bologna": "bologna-acosta/run.sumocfg",
 }
+BOLOGNA_S = 1800  # its configuration has no end
 RUNS = {
     "own": {"controller": "own"},
     "nema": {"controller": "nema"},
@@ -47,7 +49,7 @@ parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CON
 parser.add_argument("--runs", default=",".join(RUNS), help="default: %(default)s")
 parser.add_argument("--seeds", type=int, default=5)
 parser.add_argument("--first-seed", type=int, default=1)
-parser.add_argument("--duration", type=float, help="seconds; default the hour, or 300 for scaling")
+parser.add_argument("--duration", type=float, help="seconds; default the case's, or 300 for scaling")
 parser.add_argument("--signals", default="3,10,30", help="for scaling; default %(default)s")
 parser.add_argument("--out", default="results", help="where finished runs are kept")
 parser.add_argument("--jobs", type=int, default=1)
@@ -92,6 +94,9 @@ def measured(trials, options):
 
 def trial_of(case, options):
     trial = Trial(FIELD / "scenarios" / CONFIGS[case], duration_s=options.duration)
+    if case == "bologna":  # it would write a log beside its own files
+        duration_s = options.duration or BOLOGNA_S
+        return replace(trial, duration_s=duration_s, sumo_options=("--log", "NUL"))
     if case != "ingolstadt1":
         return trial
     (sites := Path(options.out, "resco-sites")).mkdir(parents=True, exist_ok=True)

@@ -49,7 +49,9 @@ parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CON
 parser.add_argument("--runs", default=",".join(RUNS), help="default: %(default)s")
 parser.add_argument("--seeds", type=int, default=5)
 parser.add_argument("--first-seed", type=int, default=1)
-parser.add_argument("--duration", type=float, help="seconds; default the case's, or 300 for scaling")
+parser.add_argument(
+    "--duration", type=float, help="seconds; default the case's, or 300 for scaling"
+)
 parser.add_argument("--signals", default="3,10,30", help="for scaling; default %(default)s")
 parser.add_argument("--out", default="results", help="where finished runs are kept")
 parser.add_argument("--jobs", type=int, default=1)

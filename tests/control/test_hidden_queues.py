@@ -78,3 +78,14 @@ def test_one_that_may_turn_on_red_counts_in_full_only_once_it_has_stayed(keys, a
     assert 2 in loop.approaches.calls(loop.now)
     assert loop.queue == pytest.approx(at_first, abs=0.1)
     assert loop.run(8).queue >= 1
+
+
+def test_an_arm_counts_for_more_the_longer_its_queue_stands_over_an_advance_loop():
+    loop = Loop(2, setback_m=100.0).run(30)
+    assert loop.demand.weight == 1
+    first = loop.turn(True).run(90).demand.weight
+    second = loop.run(60).demand.weight
+    assert 1 < first < second <= 10
+    others = zip(loop.approaches.queues, loop.approaches.demand(loop.now), strict=True)
+    assert {own.weight for queue, own in others if queue.lane.arm != "eastbound"} == {1}
+    assert loop.turn(False).run(300, 2, 5).demand.weight == 1

@@ -14,6 +14,7 @@ from spdl_edge.control.traffic.memory import CallMemory
 from spdl_edge.control.traffic.placing import Placing
 from spdl_edge.control.traffic.queue import Entry, LaneQueue, evened
 from spdl_edge.control.traffic.rates import Flow
+from spdl_edge.control.traffic.spillback import Spillback
 from spdl_edge.model.rolling.cost import INTO_YELLOW_S, START_UP_S
 from spdl_edge.model.rolling.problem import Queue
 from spdl_edge.site import Site
@@ -47,6 +48,9 @@ class Approaches:
         self._promised_early = any(lane.cav for lane in lanes)
         self.heads = Heads(site)
         self._links = InnerLinks(site, self.queues)
+        self._spillback = {
+            arm: Spillback([q for q in self.queues if q.lane.arm == arm]) for arm in site.arms
+        }
         self.memory = CallMemory(site, self.queues, self.heads, now)
         self.placing = Placing(self.queues, self.memory, self._links)
         self._served: set[tuple[LaneQueue, int]] = set()  # lanes that go, by the phase they call
@@ -141,6 +145,8 @@ class Approaches:
         self._served.clear()
         unhindered = {queue for queue in self.queues if self._discharge(queue, span_s, now)}
         self._links.advance(now)
+        for spillback in self._spillback.values():
+            spillback.advance(now, span_s)
         for number, channel in self.channels.items():
             self._time_green(channel, self._covers[number], unhindered, was_open, span_s)
         self._flow.advance(span_s)
@@ -205,6 +211,7 @@ class Approaches:
                 {phase: vps * gaps.get(phase, 1) for phase, vps in self._service[queue].items()},
                 tuple(vehicles),
                 ((sight_s, unseen_vps), (heard_s, heard_vps)),
+                weight=self._spillback[queue.lane.arm].weight,
                 gaps_in=self._yields[queue],
                 flow_vps=even * queue.flow.vps,
                 opposed_by=self._opposed_by[queue],

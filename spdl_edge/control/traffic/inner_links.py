@@ -164,7 +164,7 @@ class InnerLinks:
             vehicles=(*queue.vehicles, *released),
             # The planner works out the rest of the flow from our own greens.
             unseen=tuple((from_s, vps * lane.from_elsewhere) for from_s, vps in queue.unseen),
-            weight=_STRANDED_WEIGHT,
+            weight=max(_STRANDED_WEIGHT, queue.weight),
             storage=link.storage(lane),
             travel_s=link.travel_s,
         )

@@ -39,11 +39,7 @@ def horizon(site: Site, queues: Iterable[Queue]) -> Steps:
 
 def _shortest_cycle_s(site: Site, queues: Iterable[Queue]) -> float:
     """The critical phases' lost time, over the share of time that their traffic leaves free."""
-    ratios: dict[int, float] = {}
-    for queue in queues:
-        phase = max(queue.service_vps, key=queue.service_vps.__getitem__)
-        ratio = queue.flow_vps / sum(queue.service_vps.values())
-        ratios[phase] = max(ratio, ratios.get(phase, 0.0))
+    ratios = _flow_ratios(queues)
     critical = [
         phase
         for rings in site.phasing.groups
@@ -52,6 +48,23 @@ def _shortest_cycle_s(site: Site, queues: Iterable[Queue]) -> float:
     ]
     lost_s = sum(site.phases[phase].clearance_s + _LOST_S for phase in critical)
     return lost_s / max(0.01, 1 - sum(ratios[phase] for phase in critical))
+
+
+def _flow_ratios(queues: Iterable[Queue]) -> dict[int, float]:
+    """The share of time that each phase needs. A lane that stays green through several phases
+    needs its whole share from them together, and asks its best phase for what the others lack."""
+    ratios: dict[int, float] = {}
+    for queue in sorted(queues, key=lambda queue: len(queue.stays_green)):
+        rates_vps = queue.service_vps
+        phase = max(rates_vps, key=rates_vps.__getitem__)
+        if queue.stays_green:
+            others = (other for other in rates_vps if other != phase)
+            carried_vps = sum(ratios.get(other, 0.0) * rates_vps[other] for other in others)
+            ratio = (queue.flow_vps - carried_vps) / rates_vps[phase]
+        else:
+            ratio = queue.flow_vps / sum(rates_vps.values())
+        ratios[phase] = max(ratio, ratios.get(phase, 0.0))
+    return ratios
 
 
 @cache

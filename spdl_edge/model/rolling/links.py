@@ -1,7 +1,8 @@
 """Queues that drive into each other, on the short links between one controller's junctions.
 
 What leaves an upstream lane reaches the next stop line after the link's travel time. A link holds
-only so many vehicles, and a lane stops flowing while any link that it feeds is full.
+only so many vehicles, and a lane stops flowing while any link that it feeds is full. A link that is
+green and has no queue holds nobody up, however short it is.
 """
 
 from collections.abc import Sequence
@@ -30,9 +31,12 @@ class Links:
         self._storage = np.array([[queues[lane].storage] for lane in self._fed], np.float32)
         # [step, link lane]: the step in which those who enter the link reach its stop line.
         middles_s = steps.edges_s[:-1] + steps.lengths_s / 2
-        reached_s = middles_s[:, None] + np.array([queues[lane].travel_s for lane in self._fed])
+        travel_s = np.array([queues[lane].travel_s for lane in self._fed], np.float32)
+        reached_s = middles_s[:, None] + travel_s
         next_steps = np.arange(1, len(middles_s) + 1)[:, None]
         self._arrival_step = np.maximum(steps.edges_s.searchsorted(reached_s) - 1, next_steps)
+        # [step, link lane]: the share of them that can be through the link within a long step.
+        self._same_step = np.maximum(1 - travel_s / steps.lengths_s[:, None], 0)[..., None]
 
     def queued(self, capacities: Sequence[Floats]) -> list[Floats]:
         """The queues of each kind of lane after each step."""
@@ -53,10 +57,13 @@ class Links:
             present[self._fed] += entered[step]
             driving -= entered[step]
             leaving = np.minimum(present - staying[step], capacity[step])
-            room = np.maximum(self._storage - driving - (present - leaving)[self._fed], 0)
+            standing, could_leave = (present - leaving)[self._fed], capacity[step, self._fed]
+            room = np.maximum(self._storage - driving - standing, could_leave * (standing < 1))
             refused = 1 - np.minimum(room / (self._shares @ leaving + 1e-6), 1)
             leaving *= 1 - np.minimum(self._holds_up.T @ refused, 1)
             entering = self._shares @ leaving
+            spare = could_leave - leaving[self._fed]
+            entering -= np.minimum(entering * self._same_step[step], spare)
             driving += entering
             entered[self._arrival_step[step], each_link] += entering
             before = queued[step] = present - leaving

@@ -42,6 +42,12 @@ class Phasing:
         self.overlaps = [turn for turn in self.turns.values() if turn.overlap]
         self.traps = ways.traps()
         self.yielding = frozenset((trap.phase, trap.oncoming) for trap in self.traps)
+        # Each turn across traffic that may yield, and the name of the through movement it faces.
+        self.opposed = [
+            (self.turns[self._own(key)], through.name)
+            for key, twin in ways.turns.items()
+            for through in ways.oncoming(twin)
+        ]
         self.kept_apart = tuple(ways.kept_apart)  # a crosswalk's phase, and an arrow over it
 
         self.diagram = self._written.only(site.phases)
@@ -126,11 +132,9 @@ class Phasing:
                 if phase in ending and self.carries(turn, phase, later):
                     staying[turn.name] = phase
                     break
-        for key, twin in self._ways.turns.items() if staying else ():
-            turn = self.turns[self._own(key)]
+        for turn, through in self.opposed:
             if turn.name not in staying and any(phase in green for phase in turn.permitted):
-                for through in self._ways.oncoming(twin):
-                    staying.pop(through.name, None)
+                staying.pop(through, None)
         return staying
 
     def carries(self, turn: Turn, phase: int, later: int) -> bool:

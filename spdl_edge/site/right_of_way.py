@@ -57,13 +57,16 @@ class RightOfWay:
                 yield f"arms.{a.arm}", f"{cause}; each needs a lane of its own there"
 
     def oncoming(self, turn: Turn) -> list[Turn]:
-        """The through traffic from ahead that a left turn yields to."""
+        """The through traffic from ahead that a turn yields to. Where there are many legs, a right
+        turn may cross that traffic too."""
         arms = self._site.arms
         ahead_deg = arms[turn.arm].heading_deg + 180
         return [
             self.turns[name, movement]
             for name, movement in turn.gives_way_to
-            if (turn.movement, movement) == ("left", "through")
+            if movement == "through"
+            and turn.movement != "through"
+            and (turn.movement == "left" or self.paths.cross(turn.key, (name, movement)))
             and angle_between(arms[name].heading_deg, ahead_deg) <= OPPOSED_WITHIN_DEG
         ]
 

@@ -36,8 +36,7 @@ class Overlaps:
 
     def showing(self, now: float) -> dict[str, int]:
         """For `out/signal`: each movement that stays green, and the phase that it does so from."""
-        staying = (s for s in self._staying.values() if s.until_t is None or now < s.until_t)
-        return {each.movement: each.phase for each in staying}
+        return {name: each.phase for name, each in self._lasting(now).items()}
 
     def changes(self) -> list[tuple[int, int]]:
         """Each phase that has ended with an overlap staying green, and the phase that is owed."""
@@ -47,7 +46,22 @@ class Overlaps:
     def owed(self) -> list[int]:
         return sorted({next_phase for _, next_phase in self.changes()})
 
-    def end(self, ending: Collection[int], green: Collection[int], then: Iterable[int]) -> None:
+    def trapped(self, now: float) -> set[int]:
+        """The phases that may not end yet, because a turn yields on them to through traffic that
+        is staying green. One that is in the way of that traffic's next phase has to end,
+        and the turn is then staying green as well."""
+        lasting, conflict = self._lasting(now), self._phasing.conflict
+        return {
+            phase
+            for turn, through in self._phasing.opposed
+            if through in lasting
+            for phase in turn.permitted
+            if not conflict(phase, lasting[through].next_phase)
+        }
+
+    def end(
+        self, ending: Collection[int], green: Collection[int], then: Iterable[int], now: float
+    ) -> None:
         """Of the `green` phases these are `ending`, and those in `then` are wanted next."""
         if not self._turns:
             return
@@ -55,7 +69,27 @@ class Overlaps:
         following = [phase for phase in following if phase not in green]
         for name, phase in self._phasing.staying_green(ending, following, green).items():
             carrying = (p for p in following if self._phasing.carries(self._turns[name], phase, p))
-            self._staying[name] = Staying(name, phase, next(carrying))
+            self._keep(Staying(name, phase, next(carrying)), now)
+
+    def run_into(self, leading: PhaseTimes, ending: Collection[int], now: float) -> None:
+        """These phases end while another one's pedestrians lead its green. A movement of both has
+        no time for its yellow and red revert, so it stays green."""
+        for name, turn in self._turns.items():
+            for phase in ending:
+                if self._phasing.keeps_its_right(turn, phase, leading.phase):
+                    self._keep(Staying(name, phase, leading.phase, leading.green_t), now)
+
+    def _keep(self, staying: Staying, now: float) -> None:
+        """A movement that is staying green already goes on as it is, unless it gains the right of
+        way. To lose that, it would need a yellow."""
+        earlier = self._lasting(now).get(staying.movement)
+        protected = self._turns[staying.movement].protected
+        if earlier is None or (staying.phase in protected and earlier.phase not in protected):
+            self._staying[staying.movement] = staying
+
+    def _lasting(self, now: float) -> dict[str, Staying]:
+        staying = self._staying.items()
+        return {name: s for name, s in staying if s.until_t is None or now < s.until_t}
 
     def start(self, phase: int, green_t: float) -> None:
         """The phase has started, and turns green at this time."""
@@ -73,10 +107,12 @@ class Overlaps:
         """When the overlaps that this phase would turn green have had their red revert."""
         reverted_t, keeps = -math.inf, self._phasing.keeps_its_right
         for name, turn in self._turns.items():
-            if phase not in turn.phases or name in self._staying:
+            if phase not in turn.phases:
                 continue
             shown = [latest[parent] for parent in turn.phases if parent in latest]
             lasting = [green.phase for green in shown if green.red_t == math.inf]
+            if (staying := self._staying.get(name)) and staying.until_t is None:
+                lasting.append(staying.phase)
             for green in shown:
                 if green.phase in lasting or any(keeps(turn, green.phase, p) for p in lasting):
                     continue
@@ -94,9 +130,14 @@ class Overlaps:
         return set(self._phasing.together(owed)) == set(owed) and all(
             each.movement in self._turns
             and each.next_phase in self._phasing.running
-            and self._phasing.carries(self._turns[each.movement], each.phase, each.next_phase)
+            and self._may_stay(each)
             for each in saved
         )
+
+    def _may_stay(self, staying: Staying) -> bool:
+        has_begun = staying.until_t is not None
+        rule = self._phasing.keeps_its_right if has_begun else self._phasing.carries
+        return rule(self._turns[staying.movement], staying.phase, staying.next_phase)
 
     def resume(self, saved: Iterable[Staying]) -> None:
         self._staying = {each.movement: each for each in saved}

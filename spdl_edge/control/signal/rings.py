@@ -223,7 +223,8 @@ class Rings:
         showing = self.green(now)
         able = {p for p in why if p in showing and _timed(self.earliest_end_t(p), now) is not None}
         able = {p for p in able if (self.latest[p].dont_walk_t or now) <= now}
-        going_on = {*showing, *self.overlaps.owed()}
+        able -= self.overlaps.trapped(now)
+        going_on = set(showing)
         while held := {p for p in able if going_on.difference(able).intersection(self.oncoming(p))}:
             able -= held  # one that is held may hold another
         at_t = _timed(max([due_t, *map(self.earliest_end_t, able)]), now)
@@ -231,7 +232,10 @@ class Rings:
             return
         self.overlaps.forget(able)
         startable = (p for p in then if p not in self.giving_way and p in self._phasing.running)
-        self.overlaps.end(able, showing, startable)
+        for phase in going_on - able:
+            if self.latest[phase].walk_t is not None and now < self.latest[phase].green_t:
+                self.overlaps.run_into(self.latest[phase], able, now)
+        self.overlaps.end(able, showing, startable, now)
         for phase in able:
             red_t = ms(at_t + tenths_up(self._site.phases[phase].yellow_s))
             self.latest[phase] = replace(self.latest[phase], yellow_t=at_t, red_t=red_t)

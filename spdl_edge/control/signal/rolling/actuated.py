@@ -68,7 +68,8 @@ class Actuated:
             other for phase in waiting for other in rings.oncoming(phase) if other in phases
         }
         rings.end(dict.fromkeys(ending - waiting, "force_off"), now, now, phases)
-        others = [phase for phase in rings.green(now) if phase not in phases]
+        # A yielding green ends before the oncoming one starts, unless an overlap holds it.
+        others = set(rings.green(now)).difference(phases, rings.overlaps.trapped(now))
         starting = [phase for phase in phases if phase not in rings.green(now)]
         for phase in starting:
             if not any(other in others for other in rings.yielding(phase)):

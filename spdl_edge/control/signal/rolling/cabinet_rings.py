@@ -164,7 +164,7 @@ class CabinetRings(Rings):
             chosen = self._leave_group(why, due_t, now, then)
         if chosen:
             ended = [phase for phase in green if self.latest[phase].yellow_t < math.inf]
-            self.overlaps.end(ended, green, [*self.chosen, *chosen])
+            self.overlaps.end(ended, green, [*self.chosen, *chosen], now)
             self.chosen |= {phase: self.cleared_t(phase) for phase in chosen}
 
     def catch_up(self, shown_t: float, now: float) -> None:

@@ -3,9 +3,10 @@
 import argparse
 from collections import Counter
 from itertools import count, cycle
+from pathlib import Path
 
-from tests.control.layouts import ROLLING, SET_UPS
-from tests.control.rolling_chaos import RollingChaos
+from tests.control.layouts import ROLLING, SET_UPS, example
+from tests.control.rolling_chaos import RollingChaos, drawn_world
 
 RUN_S = 5000
 SHOWN = (
@@ -18,14 +19,23 @@ SHOWN = (
     "Doubted",
     "lone drivers",
     "lost",
+    "overlaps",
 )
+EXAMPLES = Path(__file__).parents[1] / "sites" / "phasing"
+
+
+def worlds(first_seed):
+    """Each seed has a world at a site that was written by hand, and one at a random signal."""
+    examples = {path.stem: example(path.stem) for path in sorted(EXAMPLES.glob("*.toml"))}
+    for seed, (name, site) in zip(count(first_seed), cycle((ROLLING | SET_UPS | examples).items())):
+        yield seed, name, RollingChaos(site, seed)
+        yield seed, "random phasing", drawn_world(seed)
 
 
 def soak(seconds, first_seed=100):
     """Only the seconds in which the controller runs count: not its stalls or outages."""
     seen, findings = Counter(), 0
-    for seed, (name, site) in zip(count(first_seed), cycle((ROLLING | SET_UPS).items())):
-        world = RollingChaos(site, seed)
+    for seed, name, world in worlds(first_seed):
         for _ in range(2 * RUN_S):
             world.step(0.5)
             world.log.clear()

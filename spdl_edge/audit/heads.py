@@ -50,6 +50,11 @@ class _Head:
         self.protection = _Lamp(junction.protecting(movement))  # its right of way
         self.permission = _Lamp(junction.serving(movement))  # its right to go at all
 
+    def is_clearing_after_yielding(self, t: float) -> bool:
+        lamp = self.permission
+        yielded = not set(lamp.lit_by).isdisjoint(self.movement.permitted)
+        return yielded and lamp.colour == "red" and not lamp.is_clear(t)
+
 
 class HeadAudit:
     def __init__(self, site: Site, junction: Junction) -> None:
@@ -160,7 +165,7 @@ class HeadAudit:
                 continue
             if yielding.permission.colour == "yellow":
                 yield "yellow_trap", f"{through} is green during the yellow of {turn}, which yields"
-            elif yielding.permission.colour == "red" and not yielding.permission.is_clear(t):
+            elif yielding.is_clearing_after_yielding(t):
                 yield "red_clearance", f"{through} is green before {turn} has cleared"
 
     def _check_crosswalks(self, signal: Signal) -> Iterator[Finding]:
@@ -172,9 +177,10 @@ class HeadAudit:
             if not (head.protection if can_yield else head.permission).is_clear(signal.t):
                 over = f"{movement} has the right of way over it, or has not cleared"
                 yield "crosswalk", f"phase {walk}'s crosswalk is in use while {over}"
-            elif walk not in signal.green and walk in movement.phases:
-                others_green = not set(movement.phases).isdisjoint(signal.green)
-                if movement.name in signal.overlaps and not others_green:
+            elif walk not in signal.green and movement.name in signal.overlaps:
+                # The interval holds only its own phase's traffic, and not that of a phase beside.
+                others = (phase for phase in head.permission.phases if phase != walk)
+                if all(self._junction.conflict(walk, phase) for phase in others):
                     over = f"over the crosswalk of phase {walk} in its leading interval"
                     yield "pedestrian", f"{movement} stays green {over}"
 

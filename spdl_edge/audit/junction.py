@@ -40,7 +40,8 @@ class Junction:
         self.opposed = [
             (turn, through)
             for turn, through in self.crossings
-            if turn.permitted and through.arm in turn.oncoming and self._has_through_lane(through)
+            if turn.permitted and turn.turn != "through"
+            if through.arm in turn.oncoming and self._has_through_lane(through)
         ]
         self.yields: dict[tuple[int, int], Yield] = {}  # by its phase and the oncoming one
         self._across: dict[int, dict[int, Movement]] = {}
@@ -101,12 +102,14 @@ class Junction:
         return tuple(phase for phase in self.serving(movement) if phase not in movement.permitted)
 
     def named_by(self, phase: int) -> list[Movement]:
-        """The movements that a detector or a camera of this phase sees."""
-        return [movement for movement in self.movements if movement.phases[0] == phase]
+        """The movements that a detector or a camera of this phase sees: those that call it, or
+        else all that it serves."""
+        served = [movement for movement in self.movements if phase in movement.phases]
+        return [movement for movement in served if movement.called == phase] or served
 
     def serving_queue(self, phase: int) -> tuple[int, ...]:
         """The phases that let some of this phase's traffic go."""
-        others = (other for movement in self.named_by(phase) for other in movement.phases)
+        others = (other for movement in self.named_by(phase) for other in self.serving(movement))
         return tuple(dict.fromkeys((phase, *others)))
 
     def _has_through_lane(self, movement: Movement) -> bool:

@@ -32,11 +32,17 @@ class Movement(NamedTuple):
     on_red: bool = False
     added_lane: bool = False  # it leaves in a lane of its own, and merges with nobody
     is_spelt_out: bool = False  # a `turns` table gives its phases
+    at_kerb: bool = False
 
     @property
     def name(self) -> str:
         """As `out/signal` writes it."""
         return f"{self.arm}.{self.turn}"
+
+    @property
+    def called(self) -> int:
+        """The phase that its drivers call. At the kerb, an arrow is an extra."""
+        return self.permitted[0] if self.at_kerb and self.permitted else self.phases[0]
 
     @property
     def is_overlap(self) -> bool:
@@ -122,6 +128,7 @@ class Layout:
         if turn == self._kerb:
             arrow = arm.right_overlap_phase or arm.left_overlap_phase
             movement = movement._replace(
+                at_kerb=True,
                 overlap=() if movement.is_spelt_out else _given(arrow),
                 on_red=arm.right_on_red or arm.left_on_red,
                 added_lane=arm.right_added_lane or arm.left_added_lane,

@@ -77,11 +77,8 @@ class SignalAudit:
     def lose_sight(self) -> None:
         """Changes may be missed from here, but what was lit still needs the time to clear."""
         for phase, head in self._heads.items():
-            if self._last is None:
-                break
-            green = head.colour == "green" or phase in self._last.overlaps.values()
-            if green or head.colour == "yellow":
-                from_t = self._last.t if green else head.since_t
+            if self._last and head.colour != "red":
+                from_t = self._last.t if head.colour == "green" else head.since_t
                 self._clear_t[phase] = from_t + self._site.phases[phase].clearance_s
         self.forget()
 

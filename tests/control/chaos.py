@@ -18,6 +18,7 @@ from tests.control.bench import Bench, Car, state_on
 
 ODD_IDS = ("a/b", "+", "#", "$SYS", "\0", "\n\x1b[2J", "\u2028", "%2F", " ", "\U0001f697" * 120)
 ENGINES = ("preempt", "a", "#/\0")
+USUAL_PHASES = (1, 2, 3, 4, 5, 6, 7, 8)
 MOVEMENTS = ("left", "through", "right")
 
 
@@ -74,10 +75,14 @@ class Chaos(Bench):
         )
         return Timing(timing.barrier, shake(timing.length_s), greens)
 
+    def any_phase(self):
+        """The site may not have it."""
+        return self.random.choice(sorted({*USUAL_PHASES, *self.site.phases}))
+
     def calls(self, per_step):
         chance, pick = self.random.random, self.random.choice
         if chance() < 8 * per_step:
-            self.hear(PedCall(self.now, self.random.randint(1, 8)))
+            self.hear(PedCall(self.now, self.any_phase()))
         if chance() < per_step:
             self.hear(PreemptRequest(self.now, pick(ENGINES), pick([*self.site.arms, "nowhere"])))
         if chance() < 6 * per_step:
@@ -111,7 +116,7 @@ class Chaos(Bench):
         chance = self.random.random
         if chance() < 0.5:
             fields = {self.random.choice(["queue", "total"]): self.random.randrange(60)}
-            phase = self.random.randint(1, 8)
+            phase = self.any_phase()
             if chance() < 0.01 and not self.stuck.pop(phase, None):
                 self.stuck[phase] = fields
             self.camera(phase, **self.stuck.get(phase, fields))

@@ -5,20 +5,47 @@ driver's own steady clock.
 """
 
 from collections import namedtuple
+from functools import cache
 
-Limits = namedtuple("Limits", "green walk ped_clear yellow red revert", defaults=[2000])
+Limits = namedtuple("Limits", "green walk ped_clear yellow red revert lead", defaults=[2000, 0])
 Lamps = namedtuple("Lamps", "green yellow walk ped_clear", defaults=[frozenset()] * 4)
+# `rings` are as a site file writes them, and `heads` are by movement. Then come pairs: movements
+# that cross, a turn and the oncoming traffic that it yields to, and a walk and what drives over it.
+Street = namedtuple(
+    "Street", "rings heads crossing opposed over_crosswalks trains", defaults=[{}, (), (), (), ()]
+)
+DUAL_RING = Street(["1 2 | 3 4", "5 6 | 7 8"])
 SILENCE = 2000
+LONG_AGO = -(10**9)
 
 
-def conflict(a, b):
-    def ring(p):
-        return p > 4
+class Head(namedtuple("Head", "protected permitted")):
+    def aspect(self, lamps, kept_phase):
+        """What it shows, and the phases that give it that. An overlap keeps a phase's green."""
+        green = {*lamps.green, kept_phase}
+        best_first = {
+            "green": green.intersection(self.protected),
+            "yellow": set(lamps.yellow).intersection(self.protected),
+            "yielding": green.intersection(self.permitted),
+            "yielding yellow": set(lamps.yellow).intersection(self.permitted),
+        }
+        return next((each for each in best_first.items() if each[1]), ("red", set()))
 
-    def side(p):
-        return (p - 1) % 4 // 2
 
-    return a != b and (ring(a) == ring(b) or side(a) != side(b))
+def conflict(a, b, rings=DUAL_RING.rings):
+    """Two phases show together only in different rings, between the same barriers."""
+    (ring_a, side_a), (ring_b, side_b) = (_place(p, tuple(rings)) for p in (a, b))
+    return a != b and (ring_a == ring_b or side_a != side_b)
+
+
+@cache
+def _place(phase, rings):
+    return next(
+        (ring, side)
+        for ring, text in enumerate(rings)
+        for side, phases in enumerate(text.split("|"))
+        if str(phase) in phases.replace(",", " ").split()
+    )
 
 
 class Follower:
@@ -79,7 +106,7 @@ class Interlocked:
 
     def __init__(self, wishes, limits, yields):
         self.wishes, self.limits, self.yields = wishes, limits, yields
-        self.head = dict.fromkeys(limits, ("red", -(10**9)))
+        self.head = dict.fromkeys(limits, ("red", LONG_AGO))
         self.crossing = {}
         self.hear = wishes.hear
 
@@ -116,38 +143,133 @@ class Interlocked:
 
 
 class Judge:
-    """Lists what is unsafe in the lamps. `slack` is the time between two looks at them."""
+    """Lists what is unsafe in the lamps. `slack` is the time between two looks at them.
 
-    def __init__(self, limits, yields, slack):
-        self.limits, self.yields, self.slack = limits, yields, slack
+    `yields` has each phase on which a turn yields, paired with the oncoming phase.
+    """
+
+    def __init__(self, limits, yields, slack, street=DUAL_RING):
+        self.limits, self.yields, self.slack, self.street = limits, set(yields), slack, street
         self.last, self.since, self.faults, self.greens = Lamps(), {}, [], []
+        self.heads = HeadJudge(limits, slack, street)
 
-    def see(self, lamps, now):
-        if lamps == self.last:
-            return
-        last, lit = self.last, lamps.green | lamps.yellow
-
-        def short(p, interval):
-            lasted = now - self.since.get((p, interval), -(10**9))
-            return lasted < getattr(self.limits[p], interval) - self.slack
-
-        after = {"green": "yellow", "walk": "ped_clear"}
-        faults = [f"{a} with {b}" for a in lit for b in lit if conflict(a, b)]
-        faults += [f"trap on {p}" for p in lamps.yellow if self.yields.get(p) in lamps.green]
-        faults += [f"walk {p} without green" for p in (lamps.walk | lamps.ped_clear) - lamps.green]
-        faults += [f"yellow {p} without green" for p in lamps.yellow - last.yellow - last.green]
-        for interval, was, shows in zip(Lamps._fields, last, lamps, strict=True):
-            for p in was - shows:
-                if short(p, interval) or p not in getattr(lamps, after.get(interval, ""), {p}):
-                    faults.append(f"{interval} {p} is cut")
-            self.since |= {(p, interval): now for p in shows - was}
-        for p in last.yellow - lamps.yellow:
-            self.since |= {(p, "red"): now, (p, "revert"): now}
-        for p in lamps.green - last.green:
-            self.greens.append((now, p))
-            rivals = [q for q in self.limits if q == p or conflict(p, q) or self.yields.get(q) == p]
-            if short(p, "revert"):
-                faults.append(f"red revert {p} is cut")
-            faults += [f"red {q} is cut by {p}" for q in rivals if short(q, "red")]
+    def see(self, lamps, now, overlaps=None):
+        faults = self.heads.see(lamps, overlaps or {}, now)
+        if lamps != self.last:
+            faults += [*self._showing(lamps), *self._ending(lamps, now)]
+            self._note_changes(lamps, now)
+            faults += self._starting(lamps, now)
+            self.last = lamps
         self.faults += [(now, fault) for fault in faults]
-        self.last = lamps
+
+    def _short(self, p, interval, now):
+        lasted = now - self.since.get((p, interval), LONG_AGO)
+        return lasted < getattr(self.limits[p], interval) - self.slack
+
+    def _showing(self, lamps):
+        lit, rings = set().union(*lamps), self.street.rings
+        yield from (f"{a} with {b}" for a in lit for b in lit if conflict(a, b, rings))
+        yield from (f"train phase {p}" for p in lit.intersection(self.street.trains))
+        for p, oncoming in self.yields:
+            if p in lamps.yellow and oncoming in lamps.green:
+                yield f"trap on {p}"
+        for p in (lamps.walk | lamps.ped_clear) - lamps.green:
+            if not self.limits[p].lead or p in lamps.yellow:
+                yield f"walk {p} without green"
+        for p in lamps.yellow - self.last.yellow - self.last.green:
+            yield f"yellow {p} without green"
+
+    def _ending(self, lamps, now):
+        after = {"green": lamps.yellow, "walk": lamps.ped_clear}
+        for interval, was, shows in zip(Lamps._fields, self.last, lamps, strict=True):
+            for p in was - shows:
+                if self._short(p, interval, now) or p not in after.get(interval, {p}):
+                    yield f"{interval} {p} is cut"
+
+    def _note_changes(self, lamps, now):
+        for interval, was, shows in zip(Lamps._fields, self.last, lamps, strict=True):
+            self.since |= {(p, interval): now for p in shows - was}
+        self.since |= {(p, "lead"): now for p in lamps.walk - self.last.walk}
+        for p in self.last.yellow - lamps.yellow:
+            self.since |= {(p, "red"): now, (p, "revert"): now}
+        self.greens += [(now, p) for p in lamps.green - self.last.green]
+
+    def _starting(self, lamps, now):
+        """A phase starts with its green, or with a walk that leads it."""
+        yield from (f"lead {p} is cut" for p in lamps.green if self._short(p, "lead", now))
+        for p in (lamps.green | lamps.walk) - self.last.green - self.last.walk:
+            if self._short(p, "revert", now):
+                yield f"red revert {p} is cut"
+            for q in self.limits:
+                rival = q == p or conflict(p, q, self.street.rings) or (q, p) in self.yields
+                if rival and self._short(q, "red", now):
+                    yield f"red {q} is cut by {p}"
+
+
+class HeadJudge:
+    """The same for what each movement's drivers see, which is its `Head.aspect`."""
+
+    def __init__(self, limits, slack, street):
+        self.limits, self.slack, self.street = limits, slack, street
+        self.forget()
+
+    def forget(self):
+        self.last, self.aspects = None, {}
+        self.until = {}  # by movement and interval: when it will have lasted for long enough
+
+    def see(self, lamps, overlaps, now):
+        if self.last == (lamps, overlaps):
+            return []
+        self.last, faults = (lamps, overlaps), []
+        for name, head in self.street.heads.items():
+            aspect = head.aspect(lamps, overlaps.get(name))
+            was = self.aspects.get(name, aspect)
+            if aspect[0] != was[0]:
+                faults += self._change(name, was, aspect, now)
+            self.aspects[name] = aspect
+        return [*faults, *self._meetings(lamps, now)]
+
+    def _is_in(self, name, interval, now):
+        return now < self.until.get((name, interval), LONG_AGO) - self.slack
+
+    def _change(self, name, before, after, now):
+        (was, old_phases), (shows, new_phases) = before, after
+
+        def begin(interval, phases, limit):
+            self.until[name, interval] = now + min(getattr(self.limits[p], limit) for p in phases)
+
+        if was == "green" and shows != "yellow":
+            yield f"{name} loses its right of way with no yellow"
+        if was == "yielding" and shows == "red":
+            yield f"{name} goes straight to red"
+        if was.endswith("yellow") and shows != "green" and self._is_in(name, was, now):
+            yield f"the yellow of {name} is cut"
+        if shows.endswith("yellow") and was in ("green", "yielding"):
+            begin(shows, new_phases, "yellow")
+        if was == "yellow" and shows != "green":
+            begin("protected clearance", old_phases, "red")
+        if was == "yielding yellow" and shows == "red":
+            begin("yielding clearance", old_phases, "red")
+        if (was, shows) in (("yellow", "green"), ("yielding yellow", "yielding")):
+            yield f"{name} goes from yellow to green"
+
+    def _meetings(self, lamps, now):
+        def shows(name):
+            return self.aspects[name][0]
+
+        def has_the_way(name):
+            return shows(name) in ("green", "yellow") or self._is_in(
+                name, "protected clearance", now
+            )
+
+        for one, other in self.street.crossing:
+            if shows(one) == "green" and has_the_way(other):
+                yield f"{one} crosses {other}"
+        for turn, through in self.street.opposed:
+            clearing = shows(turn) == "red" and self._is_in(turn, "yielding clearance", now)
+            oncoming_goes = shows(through) in ("green", "yielding")
+            if oncoming_goes and (clearing or shows(turn) == "yielding yellow"):
+                yield f"{through} traps {turn}"
+        for p, name in self.street.over_crosswalks:
+            if p in lamps.walk | lamps.ped_clear and has_the_way(name):
+                yield f"{name} drives through walk {p}"

@@ -9,6 +9,7 @@ from collections import Counter
 import msgspec
 from msgspec.structs import replace
 
+from spdl_edge.audit.junction import Junction
 from spdl_edge.control.commands import Signal
 from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.controller import Controller
@@ -21,32 +22,56 @@ from spdl_edge.control.events import (
     Solved,
 )
 from spdl_edge.model.rolling.problem import Queue
-from spdl_edge.site.movements import traps
+from spdl_edge.site import parse_site
 from tests.control.chaos import Chaos
-from tests.control.drivers import Judge, Lamps, Limits
+from tests.control.drivers import DUAL_RING, Head, Judge, Lamps, Limits, Street
+from tests.control.layouts import detected
 from tests.control.lone_drivers import LoneDrivers
+from tests.control.random_phasings import Drawing
 
 _MOODS = ("sound", "sound", "unreliable", "reckless", "hung", "hung")
+_SLACK_MS = 22
 _SPELL_S = 900
 _SPELLS = ("quiet", "light", "heavy")
 
 
+def judge_of(site, street=None):
+    """Unless it is told the `street`, it has the file's rings and the audit's paths."""
+    limits = {}
+    for number, p in site.phases.items():
+        seconds = p.min_green_s, p.walk_s, p.ped_clear_s, p.yellow_s, p.red_clear_s
+        seconds += p.red_revert_s, p.leading_walk_s
+        limits[number] = Limits(*(round(1000 * s) for s in seconds))
+    if street:
+        return Judge(limits, (), _SLACK_MS, street)
+    junction = Junction(site)
+    street = Street(
+        site.rings or ([" ".join(map(str, site.stages))] if site.stages else DUAL_RING.rings),
+        {
+            movement.name: Head(movement.protected, movement.permitted)
+            for movement in junction.movements
+        },
+        [(one.name, other.name) for one, other in junction.crossings],
+        [(turn.name, through.name) for turn, through in junction.opposed],
+        [(walk, m.name) for m in junction.movements for walk in junction.crosswalks_crossed(m)],
+        [number for number, phase in site.phases.items() if phase.train_only],
+    )
+    return Judge(limits, junction.yields, _SLACK_MS, street)
+
+
+def drawn_world(seed, spells=_SPELLS):
+    """At a random signal, whose judge knows its paths from the drawing."""
+    drawing = Drawing(seed)
+    return RollingChaos(detected(parse_site(drawing.text())), seed, spells, drawing.street())
+
+
 class RollingChaos(Chaos):
-    def __init__(self, site, seed, spells=_SPELLS):
+    def __init__(self, site, seed, spells=_SPELLS, street=None):
         self.spells, self.lone_drivers = spells, LoneDrivers(self, site)
         self.deaf_until_t, self.lost = None, []  # a gap in the link, and what falls into it
         self.mood, self.faults, self.on = "sound", {}, set()
         self.seen = Counter()
-        limits = {
-            n: Limits(
-                *(
-                    round(1000 * s)
-                    for s in (p.min_green_s, p.walk_s, p.ped_clear_s, p.yellow_s, p.red_clear_s)
-                )
-            )
-            for n, p in site.phases.items()
-        }
-        self.judge = Judge(limits, {trap.phase: trap.oncoming for trap in traps(site)}, slack=22)
+        self.judge = judge_of(site, street)
         super().__init__(site, seed)
 
     def keep(self, commands):
@@ -54,7 +79,8 @@ class RollingChaos(Chaos):
             self.seen[type(command).__name__] += 1
             if isinstance(command, Signal):
                 shown = (set(getattr(command, key)) for key in Lamps._fields)
-                self.judge.see(Lamps(*shown), round(command.t * 1000))
+                self.judge.see(Lamps(*shown), round(command.t * 1000), command.overlaps)
+                self.seen["overlaps"] += bool(command.overlaps)
                 self.seen["actuated" if command.actuated else "planned"] += 1
                 self.seen[command.interrupted] += 1
         return super().keep(commands)
@@ -81,10 +107,11 @@ class RollingChaos(Chaos):
             self.controller = Controller(self.site, self.now, saved)
             self.until(self.now)
             return
-        judge, self.judge = self.judge, Judge(self.judge.limits, self.judge.yields, 10**9)
+        judge, self.judge = self.judge, judge_of(self.site, self.judge.street)
         super().restart()
         # A driver clears its own lamps in an outage, so only what follows is ours to answer for.
         judge.last, judge.since = self.judge.last, {}
+        judge.heads.forget()
         self.judge = judge
 
     def step(self, step_s=0.5, births=0.1):

@@ -42,7 +42,9 @@ class Road(Bench):
             "interlocked out/phase": drivers.Interlocked(drivers.Timetable(), LIMITS, YIELDS),
             "interlocked out/signal": drivers.Interlocked(drivers.Follower(), LIMITS, YIELDS),
         }
-        self.judges = {name: drivers.Judge(LIMITS, YIELDS, LOOK_MS) for name in self.drivers}
+        self.judges = {
+            name: drivers.Judge(LIMITS, YIELDS.items(), LOOK_MS) for name in self.drivers
+        }
         self.steady, self.violations = 0, []
         self.audit = Audit(SITE, self.violations.append)
         super().__init__(SITE, lambda *_: None)

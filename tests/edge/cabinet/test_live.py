@@ -14,6 +14,7 @@ from pysnmp.entity import config
 
 from spdl_edge.edge.cabinet import objects
 from spdl_edge.site import load_site
+from tests.control.layouts import arm, rolling_site
 from tests.edge.cabinet.bench import Bench, short_site
 from tests.edge.cabinet.setups import MINUTES, TOGETHER
 from tests.edge.cabinet.virtual import ordinary
@@ -245,6 +246,38 @@ def test_all_that_combine_stay_on_plan_at_125_ms_a_request(bench, timing):
     ]
     print(f"{timing}: {len(errors_s)} changes, off by {max(errors_s):.2f} s; {read}")
     assert max(errors_s) < 0.5
+    bench.audit()
+
+
+def test_stages_above_eight_with_an_overlap_and_a_leading_walk_are_driven(bench):
+    times = "min_green_s = 3, max_green_s = 3, yellow_s = 1, red_clear_s = 0.5, recall = 'min'"
+    crosswalk = "walk_s = 2, ped_clear_s = 1, leading_walk_s = 1, ped_recall = true"
+    arms = {
+        "eastbound": arm("T") + "\nturns.through = { protected = [1, 9] }",
+        "westbound": arm("T", through_phase=1),
+        "northbound": arm("T", through_phase=10),
+    }
+    phases = f"1 = {{ {times} }}\n9 = {{ {times} }}\n10 = {{ {times}, {crosswalk} }}"
+    site = rolling_site(arms, phases, "stages = [1, 9, 10]", "cav.green_margin_s = 1")
+    bench.connect(site)
+    bench.start()
+
+    def one_cycle():
+        joined_t = bench.until_state(None)["t"]
+
+        def since():
+            return [s for s in bench.ear.bodies("out/signal") if s["t"] >= joined_t]
+
+        def seen(signals):
+            leads = any(s.get("walk") == [10] and not s["green"] for s in signals)
+            return leads and any(s.get("overlaps") == {"eastbound.through": 1} for s in signals)
+
+        eventually(lambda: seen(since()) or any("interrupted" in s for s in since()))
+        time.sleep(1)  # for the cabinet's own indications to be held against them
+        first = next((s for s in since() if s.get("behind") or "interrupted" in s), {})
+        return None if first.get("behind") else since()
+
+    assert [s for s in undisturbed(one_cycle) if "interrupted" in s] == []
     bench.audit()
 
 

@@ -170,24 +170,35 @@ class SignalAudit:
 
     def _check_pedestrians(self, signal: Signal, last: Signal) -> None:
         for phase, limits in self._site.phases.items():
+            lead_s = self._longest_lead_s(phase)
             if phase in signal.walk and phase not in last.walk:
                 self._walks_t[phase] = signal.t + limits.crossing_s - LATE_S
-                self._leads_t[phase] = signal.t + limits.leading_walk_s + LATE_S
+                self._leads_t[phase] = signal.t + lead_s + LATE_S
             if last is signal or signal.behind or signal.t - last.t > STALL_S:
-                self._leads_t[phase] = signal.t + limits.leading_walk_s + LATE_S
+                self._leads_t[phase] = signal.t + lead_s + LATE_S
             crossing = phase in signal.walk or phase in signal.ped_clear
-            leads = limits.leading_walk_s > 0 and signal.t <= self._leads_t[phase]
+            leads = lead_s > 0 and phase not in signal.yellow and signal.t <= self._leads_t[phase]
             if (crossing and phase not in signal.green and not leads) or (
                 not crossing and signal.t < self._walks_t.get(phase, signal.t)
             ):
                 cause = f"phase {phase} gives pedestrians under {limits.crossing_s:g} s of green"
                 self._faults["pedestrian", phase, 0] = cause
 
+    def _longest_lead_s(self, phase: int) -> float:
+        """Rolling timing takes a cabinet's leading interval where the site file gives none. The
+        audit cannot know its length, but the green must come while the walk still shows."""
+        site, limits = self._site, self._site.phases[phase]
+        if site.rolling and site.controls_cabinet and not limits.leading_walk_s:
+            return limits.walk_s
+        return limits.leading_walk_s
+
     def _check_leading_walks(self, signal: Signal, last: Signal) -> None:
         """Such a walk starts its phase, so it waits for the same clearances as a green."""
         for phase in set(signal.walk).difference(last.walk).intersection(self._site.phases):
             if leading_s := self._site.phases[phase].leading_walk_s:
                 self._led_t[phase] = signal.t + leading_s - LATE_S
+                self._check_clearance(phase, signal.t)
+            elif self._longest_lead_s(phase) and phase not in signal.green:
                 self._check_clearance(phase, signal.t)
         for phase in signal.green:
             if signal.t < self._led_t.get(phase, signal.t):

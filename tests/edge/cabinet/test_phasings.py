@@ -73,9 +73,10 @@ def test_a_leading_interval_that_the_site_file_does_not_mention_is_taken_from_th
     assert run.refusals == []
     assert "phases.4.leading_walk_s = 3.0" in allowances(run.written, run.site)
     run.with_traffic(buttons_s=10).until_joined().run(100)
-    run.written = run.site
     assert_followed(run)
     assert any(4 in s.walk and 4 not in s.green and not s.interrupted for s in run.of(Signal))
+    run.written = replace(run.written, cabinet=None)  # which nothing could have given an interval
+    assert any("gives pedestrians under" in violation for violation in run.violations())
 
 
 @pytest.mark.parametrize("solves", [True, False], ids=["planned", "actuated"])

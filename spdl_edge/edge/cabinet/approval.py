@@ -53,7 +53,7 @@ def log_approval(approval: Approval) -> None:
             mode=site.cabinet.mode,
             backup_s=found.backup_s,
             programmed=programmed_sequences(written, found),
-            sequences=rings.allowed_sequences(site),
+            sequences=() if site.rings or site.stages else rings.allowed_sequences(site),
             allowed_for=settings.allowances(written, site),
             round_trip_s=round(link.round_trip_s, 3),
             oids_a_request=link.most_oids,

@@ -4,7 +4,10 @@ import pytest
 from msgspec.structs import replace
 
 from spdl_edge.control.commands import FellBack, Outlook, Signal
+from spdl_edge.control.events import CabinetReport
 from spdl_edge.control.signal.cabinet import LATE_S
+from spdl_edge.control.signal.rings import Rings
+from spdl_edge.control.signal.rolling.cabinet_rings import follow
 from spdl_edge.edge.cabinet import objects
 from spdl_edge.edge.cabinet.program import Setup
 from spdl_edge.edge.cabinet.settings import allowances
@@ -63,6 +66,15 @@ def test_a_shadow_publishes_the_real_indications_and_plans_from_them(kind):
     assert served_since_joining(run) == set(site.phasing.running)
     assert any(signal.overlaps for signal in run.of(Signal)) == bool(site.phasing.overlaps)
     assert all(plan.greens for plan in run.of(Outlook) if plan.t > run.now - 55)
+
+
+def test_a_yellow_that_we_saw_late_is_over_when_the_next_stage_is_green():
+    site = wired("stages")
+    rings = Rings(site, 0)
+    follow(site, rings, CabinetReport(10, green=(1,)))
+    follow(site, rings, CabinetReport(20.4, yellow=(1,)))
+    follow(site, rings, CabinetReport(23.6, green=(3,)))  # there is no red clearance
+    assert rings.lamps(23.6)[:2] == ((3,), ())
 
 
 # Leading pedestrian intervals

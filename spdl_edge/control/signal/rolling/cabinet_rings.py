@@ -44,6 +44,9 @@ def follow(site: Site, rings: Rings, report: CabinetReport) -> None:
             rings.latest[phase] = PhaseTimes(phase, green_t, t, ms(t + limits.yellow_s))
         elif phase in report.green and rings.latest[phase].green_t > t:
             rings.latest[phase] = _after_leading_walk(site, phase, t)  # we saw its walk late
+        ended = rings.latest.get(phase)
+        if ended and t < ended.red_t < math.inf and phase not in report.yellow:
+            rings.latest[phase] = replace(ended, red_t=t)  # we saw its yellow begin late
         if phase in report.walk and phase in report.green:
             green = rings.latest[phase]
             begun = green.flash_t and t < (green.dont_walk_t or t)

@@ -93,7 +93,7 @@ async def test_a_walk_shows_the_program_in_ntcip_units(snmp, tool, version):
         ".7.3.1.3.1.2": "06 05 08 07",
     }
     assert {suffix: found[suffix] for suffix in expected} == expected
-    assert (len(found), emulator.sets) == (310, 0)
+    assert (len(found), emulator.sets) == (350, 0)
 
 
 @both_versions

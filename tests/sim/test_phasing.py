@@ -14,6 +14,7 @@ from spdl_edge.sim.compare import page, words
 from spdl_edge.sim.compare.design import Asked, design
 from spdl_edge.sim.compare.findings import comparison
 from spdl_edge.sim.compare.runner import Trials
+from spdl_edge.sim.rivals.dual_ring import DualRing
 from spdl_edge.sim.run import simulate
 from spdl_edge.sim.scenario import Demand, Scenario, Tuning
 from spdl_edge.sim.scene import vehicles
@@ -295,3 +296,16 @@ def test_a_comparison_says_when_a_link_fills():
     compared = comparison(Trials(planned, Tuning(), runs))
     assert "Our 95th-percentile queue fills its link: bridge-eastbound." in words.verdict(compared)
     assert b"Bay or link" in page.site_page(compared)
+
+
+def test_a_cabinet_that_takes_over_in_a_leading_walk_gives_it_its_whole_time(shown):
+    site = example("leading-walk")
+    with World(site, scenario(site, "nema", 60, pedestrians_ph=0), "site", told=site) as world:
+        world.walk = (2,)
+        cabinet = DualRing(world, Tuning(recall="all"))
+        cabinet.take_over((), ())
+        while world.now < 30:
+            cabinet.step()
+            world.step()
+    assert next(now.time_s for now in shown if 2 in now.green) == 4
+    assert next(now.time_s for now in shown if 2 in now.yellow) >= 7 + 11

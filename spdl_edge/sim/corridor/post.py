@@ -62,7 +62,8 @@ class Post(Crossroads):
         *,
         overlaps: Mapping[str, int] | None = None,
     ) -> None:
-        self.showing = green_phases, yellow_phases
+        # An overlap is owed the yellow of the phase that it came from, if a cabinet takes over.
+        self.showing = green_phases, {*yellow_phases, *(overlaps or {}).values()}
         state = self._heads.state(green_phases, yellow_phases, self.walk, overlaps)
         if state != self._shown:
             self._shown = state

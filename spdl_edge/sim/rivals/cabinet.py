@@ -145,9 +145,12 @@ class Cabinet:
         """From another controller. Any green, yellow or red may have only just begun."""
         for number, phase in self.phases.items():
             self._ended_s[number] = self.world.now - phase.yellow_s * (number not in yellow)
-            if number in green:
+            leading = number in self.world.walk and number not in green
+            if leading:
+                self._led_until_s[number] = self.world.now + phase.leading_walk_s
+            if leading or number in green:
                 self._ended_s[number] = -math.inf
-                self.green[number] = self.world.now + max(phase.min_green_s, phase.crossing_s)
+                self.green[number] = self.world.now + phase.walking_green_s
                 self._walk_s[number] = self.world.now + phase.walk_s * (number in self.world.walk)
 
     def reach_m(self, phase: int) -> float:

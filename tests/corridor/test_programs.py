@@ -1,11 +1,16 @@
 """A program's own structure in its draft: stages, clearances, rings and recalls."""
 
+import libsumo
 import pytest
 from msgspec.structs import replace
 
 from spdl_edge.errors import InputError
 from spdl_edge.importers.drafts import LayoutError
 from spdl_edge.importers.sumo.heads import Heads
+from spdl_edge.sim.corridor import launch
+from spdl_edge.sim.corridor.boxes import Backup
+from spdl_edge.sim.corridor.result import Trial
+from spdl_edge.sim.corridor.run import Corridor
 from spdl_edge.site.schema import TurnTable
 from tests.corridor.scenarios import (
     CROSS,
@@ -180,3 +185,20 @@ def test_a_nema_program_keeps_its_numbers_rings_and_recalls(tmp_path):
     assert site.rings == ("1 2 | 3 12", "5 6 | 7 8")
     recalled = {n: phase.recall for n, phase in site.phases.items() if phase.recall != "none"}
     assert recalled == {2: "min", 6: "min", 12: "max"}
+
+
+def test_a_cabinet_that_takes_over_during_an_overlap_gives_it_a_whole_yellow(tmp_path):
+    steps = ("rrrGGGrrrrGGGr", 20), ("rrryyyrrrrGGGr", 4), *stages("rrrrrrrrrrGGGG", CROSS)
+    corridor = Corridor(Trial(staged(tmp_path, *steps)))
+    post = corridor.posts["J1"]
+    with launch.running(corridor.scene.config, tmp_path, ["J1"], post.detectors.markup, 1, False):
+        post.set_signal((), (), overlaps={"eastbound.through": 1})
+        libsumo.simulationStep()
+        post.sense(1)
+        backup = Backup(post)
+        for now in range(1, 12):
+            post.sense(now)
+            backup.step()
+            libsumo.simulationStep()
+    (green, *_), (yellow, start, end), *_ = spells(shown(tmp_path, "J1"), 11)
+    assert (green, yellow, end - start) == ("G", "y", 4)

@@ -30,7 +30,7 @@ def shorten(sketch: Sketch) -> None:
         for name in sketch.arms:
             if movement in sketch.arms[name].turns:
                 _take_first(sketch, meant, name, _with_short_keys(sketch.arms[name], movement))
-    _drop_usual_exits(sketch, meant)
+    drop_usual_exits(sketch, meant)
     for name, arm in sketch.arms.items():
         if arm.turns.get("through", TurnTable()).phases:
             _take_first(sketch, meant, name, [replace(arm, through_phase=None)])
@@ -41,7 +41,7 @@ def shorten(sketch: Sketch) -> None:
         sketch.rings = ()
 
 
-def _drop_usual_exits(sketch: Sketch, meant: RightOfWay) -> None:
+def drop_usual_exits(sketch: Sketch, meant: RightOfWay) -> None:
     """At most intersections every exit is the usual one, so that is tried first."""
     stated = [key for key in meant.turns if _has_exit(sketch.arms[key[0]], key[1])]
     arms = dict(sketch.arms)

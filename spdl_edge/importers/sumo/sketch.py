@@ -17,7 +17,7 @@ from spdl_edge.importers.sumo.demand import Demand
 from spdl_edge.importers.sumo.heads import Heads
 from spdl_edge.importers.sumo.junction import LONGEST_LINK_M, Junction
 from spdl_edge.importers.sumo.net import Connection
-from spdl_edge.importers.sumo.short_keys import shortened
+from spdl_edge.importers.sumo.short_form import shortened
 from spdl_edge.site.schema import Arm, Detector, Lane, LaneUsers, Movement
 
 _MOST_VPH = 20_000
@@ -92,7 +92,12 @@ class _Sketcher:
         site = write(sketch).site
         heads = Heads(junction, site)  # which checks it against the junction's conflicts
         self._recall_the_unseen(sketch, heads)
-        return shortened(sketch, site)
+        short = shortened(sketch, site)
+        try:
+            Heads(junction, write(short).site)
+        except LayoutError:  # the short keys protect a turn that has to yield here
+            return sketch
+        return short
 
     def _settle_right_of_way(self, sketch: Sketch, walks: dict[Connection, list[int]]) -> None:
         layout = write(phasing.unprotected(sketch)).site

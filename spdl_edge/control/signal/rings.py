@@ -7,7 +7,7 @@ A promised barrier is shown as it was timed. Anything else is only asked for, an
 - A green that ended against a waiting call does not return before a conflicting phase is served.
 - A phase that an overlap has stayed green for starts before any that conflicts with it.
 - A green ends once it has had its minimum and its pedestrians are across, and only if the oncoming
-  traffic that its left turn yields to ends with it.
+  traffic that its left turn yields to ends with it, and is not staying green as an overlap.
 """
 
 import math

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import pytest
+from msgspec.structs import replace
 
 from spdl_edge.control.commands import PhaseTimes, Signal
 from spdl_edge.control.events import PedCall, PreemptRequest
@@ -123,3 +124,13 @@ def test_a_push_beside_a_resting_green_gets_its_walk_at_once(answer, recall):
     street.hear(PedCall(street.now, 2))
     street.hear(PedCall(street.now, 6))
     assert street.run(0.5).said(Signal)[-1].walk == (2, 6)
+
+
+@EITHER_WAY
+def test_a_phase_that_its_red_revert_holds_back_joins_the_green_beside_it(answer):
+    slow = {n: replace(phase, red_revert_s=4) for n, phase in TWO_PHASE.phases.items()}
+    street = at_rest(replace(TWO_PHASE, phases=slow), answer)
+    street.hear(PreemptRequest(street.now, "engine", "westbound"))
+    street.run(20).hear(PreemptRequest(street.now, "engine", active=False))
+    released_t = street.now
+    assert sorted(street.run(60).served(released_t)) == [2, 6]

@@ -201,11 +201,17 @@ def question(
 
 
 def _barred(site: Site, rings: Rings, green: list[int]) -> Iterable[int]:
-    """While another ring stays green, a ring goes on only in an order that the site allows."""
+    """While another ring stays green, a ring goes on only in an order that the site allows.
+
+    A ring whose last green ended before any that shows began is starting afresh. It may only be
+    later than the other because of its red revert.
+    """
     phasing = site.phasing
     group = phasing.groups[phasing.barrier_of[green[0]] - 1] if green else ()
     for ring in group:
+        began_t = min(rings.latest[phase].begins_t for phase in green)
         served = [rings.latest[phase] for phase in ring if rings.is_served(phase)]
+        served = [shown for shown in served if shown.yellow_t > began_t]
         if served and not any(phase in green for phase in ring):
             last = max(served, key=lambda shown: shown.green_t).phase
             passed = (phase for phase in ring if not phasing.follows(last, phase))

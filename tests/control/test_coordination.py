@@ -10,8 +10,13 @@ from msgspec.structs import replace
 from spdl_edge.audit.stream import Audit
 from spdl_edge.cli.describe import describe
 from spdl_edge.control.commands import Outlook, Promised, Published, Signal, Walked, WindowMissed
+from spdl_edge.control.commitments import Commitments
 from spdl_edge.control.controller import Controller
 from spdl_edge.control.events import PedCall, PreemptRequest
+from spdl_edge.control.signal.pedestrians import Pedestrians
+from spdl_edge.control.signal.rings import Rings
+from spdl_edge.control.signal.rolling.actuated import Actuated
+from spdl_edge.control.signal.rolling.calls import Calls
 from spdl_edge.errors import InputError
 from spdl_edge.site import parse_site
 from spdl_edge.site.coordination import Timetable
@@ -171,3 +176,15 @@ def test_a_cabinet_that_we_drive_shows_the_windows(solves):
             assert set(street.cabinet.greens) == {2, 6}
             street.run(0.5)
     assert street.core.signal.interrupted is None
+
+
+def test_a_windows_green_stays_on_while_the_other_ring_goes_back_for_its_own():
+    """Had it ended against a call, it could not have returned in time for the window."""
+    site = eight_phases(signal='rings = ["2 1 | 3 4", "5 6 | 7 8"]\nfixed_order = true')
+    rings = Rings(site, 0.0)
+    assert rings.start(1, 1, 1) and rings.start(6, 1, 1)
+    calls = Calls(site, rings, Pedestrians(site, {}), Commitments(0.0))
+    calls.update({2, 4}, 2)
+    before_the_window = [call for call in calls.waiting() if call.phase == 2]
+    Actuated(site, rings, calls, lambda *_: False).run(20, before_the_window, keep=(2, 6))
+    assert rings.green(21) == [6]

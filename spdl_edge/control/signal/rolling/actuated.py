@@ -30,7 +30,7 @@ class Actuated:
             self.go_to(self._with_time_left(rings.green(now), now), now, walks=walks)
             return
         spare_s, first, soon = hurry(self._site, rings, waiting, now)
-        if spare_s >= SPARE_S and self._in_turn(waiting, spare_s, now):
+        if spare_s >= SPARE_S and self._in_turn(waiting, spare_s, keep, now):
             return
         wanted = [call.phase for call in first]
         # A green that yields stays on for oncoming traffic's turn, so that they can end together.
@@ -89,7 +89,9 @@ class Actuated:
     def _least_s(self, phase: int) -> float:
         return least_s(self._site, self._rings, phase, phase in self._calls.walks())
 
-    def _in_turn(self, waiting: list[Call], spare_s: float, now: float) -> bool:
+    def _in_turn(
+        self, waiting: list[Call], spare_s: float, keep: Collection[int], now: float
+    ) -> bool:
         """Serve called phases in ring order. False if there is no time for the next one."""
         if self._walks_while_resting(waiting, now):
             return True
@@ -103,6 +105,8 @@ class Actuated:
 
         done = {phase: why for phase in green if (why := self._ending(phase, now))}
         crosses_barrier = bool(called) and not following and len(done) == len(green)
+        if crosses_barrier and called.issubset(keep):  # a ring can go back beside those to keep
+            done = {phase: why for phase, why in done.items() if phase not in keep}
         ending: dict[int, Ending] = {
             phase: why
             for phase, why in done.items()

@@ -104,12 +104,9 @@ def return_objection(
     site: Site, giving_way: Iterable[int], coming: Collection[PhaseTimes]
 ) -> str | None:
     """These phases end against a waiting call, so a conflicting green must precede their next."""
-    in_order = [green.phase for green in sorted(coming, key=lambda green: green.green_t)]
     for phase in giving_way:
-        if phase in in_order:
-            before = in_order[: in_order.index(phase)]
-            if not any(site.phasing.conflict(phase, other) for other in before):
-                return f"phase {phase} returns before the call that it ended for is served"
+        if _comes_next(site, phase, coming):
+            return f"phase {phase} returns before the call that it ended for is served"
     return None
 
 
@@ -117,12 +114,16 @@ def overlap_objection(
     site: Site, owed: Iterable[int], coming: Collection[PhaseTimes]
 ) -> str | None:
     """An overlap has stayed green for each of these phases, so nothing may come between."""
-    in_order = [green.phase for green in sorted(coming, key=lambda green: green.begins_t)]
     for phase in owed:
-        rivals = [p for p in in_order if p == phase or site.phasing.conflict(phase, p)]
-        if rivals[:1] != [phase]:
+        if not _comes_next(site, phase, coming):
             return f"an overlap is waiting for phase {phase}, which does not come next"
     return None
+
+
+def _comes_next(site: Site, phase: int, coming: Collection[PhaseTimes]) -> bool:
+    """Whether the phase has a green among these before any that conflicts with it."""
+    rivals = [g for g in coming if g.phase == phase or site.phasing.conflict(phase, g.phase)]
+    return bool(rivals) and min(rivals, key=lambda green: green.begins_t).phase == phase
 
 
 def _held_until_t(site: Site, green: PhaseTimes, others: Iterable[PhaseTimes]) -> float:

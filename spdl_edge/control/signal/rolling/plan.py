@@ -114,13 +114,6 @@ class Advice:
             return True
         return not bound and calls.only_for_greens(now)
 
-    def returns_at_once(self, phase: int) -> bool:
-        """Whether this phase's next green is planned before any that conflicts with it."""
-        _, coming = self.ahead()
-        conflict = self._site.phasing.conflict
-        rivals = [g for g in coming if g.phase == phase or conflict(g.phase, phase)]
-        return bool(rivals) and min(rivals, key=lambda green: green.green_t).phase == phase
-
     def next_change_t(self, now: float) -> float:
         rings, (showing, coming) = self._rings, self.ahead()
         times = [max(g.yellow_t, rings.earliest_end_t(g.phase)) for g in showing]

@@ -337,7 +337,11 @@ class RollingTiming(Timing):
     def _promised_too_soon(self) -> bool:
         """Whether a promise rests on the return of a green that has since had to give way."""
         promised = {promise.phase for promise in self._windows.held}
-        return any(map(self._advice.returns_at_once, promised & self.rings.giving_way))
+        giving_way = promised & self.rings.giving_way
+        if not giving_way:
+            return False
+        _, coming = self._advice.ahead()
+        return guard.return_objection(self._site, giving_way, coming) is not None
 
     def _objection(self, advice: Advice, now: float) -> str | None:
         rings, (showing, coming) = self.rings, advice.ahead()

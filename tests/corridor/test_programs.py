@@ -185,6 +185,8 @@ def test_a_nema_program_keeps_its_numbers_rings_and_recalls(tmp_path):
     assert site.rings == ("1 2 | 3 12", "5 6 | 7 8")
     recalled = {n: phase.recall for n, phase in site.phases.items() if phase.recall != "none"}
     assert recalled == {2: "min", 6: "min", 12: "max"}
+    edit(net, "</tlLogic>", r'<param key="coordinate-mode" value="true"/>\g<0>')
+    assert sites(config)["J1"].phases[12].recall == "min"
 
 
 def test_a_cabinet_that_takes_over_during_an_overlap_gives_it_a_whole_yellow(tmp_path):

@@ -67,10 +67,10 @@ def _limits(step: Step) -> Keys:
 def _recall(parameters: _Parameters, number: int, guesses: list[str]) -> Keys:
     if number not in parameters.phases("maxRecall"):
         return {"recall": "min"} if number in parameters.phases("minRecall") else {}
-    if parameters.on("coordinate-mode") and number in parameters.coordinated:
+    if parameters.on("coordinate-mode"):
         guesses.append(
-            "The coordinated phases' maximum recall only holds them for the program's cycle, "
-            "so it is drafted as minimum recall."
+            "Under coordination, maximum recall holds a phase for its split of the program's "
+            "cycle. We keep no cycle, so it is drafted as minimum recall."
         )
         return {"recall": "min"}
     return {"recall": "max"}

@@ -8,23 +8,24 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
+from replay.cases import CASES, has_trains, site_of
 from spdl_edge.control.commands import Published
 from spdl_edge.records.inputs import input_lines
 from spdl_edge.records.trace import TraceLine, read_trace
 from spdl_edge.replay.harness import replay_lines
-from spdl_edge.site import Site, load_site
+from spdl_edge.site import Site
 from spdl_edge.wire.native import Publish, encode_command
 from spdl_edge.wire.topics import Topics
 from tests.edge.cabinet.virtual import FAST, Virtual
 
-CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/site.toml"))
 EXPECTED = "expected.jsonl"
 CABINET_S = 220
+BEFORE_TRAIN_S, AFTER_TRAIN_S = 50, 80
 TOLERANCE = 0.002  # published numbers are rounded to 0.001, and may round either way
 
 
 def replayed(case: Path) -> Iterator[TraceLine]:
-    site = load_site(case / "site.toml")
+    site = site_of(case)
     if site.controls_cabinet:
         yield from _driving_a_cabinet(site)
         return
@@ -38,7 +39,12 @@ def replayed(case: Path) -> Iterator[TraceLine]:
 def _driving_a_cabinet(site: Site) -> Iterator[TraceLine]:
     """A cabinet answers our commands, so no trace can stand in for it. The emulator does, with
     seeded traffic on its detectors and buttons."""
-    run = Virtual(site, FAST).with_traffic().run(CABINET_S)
+    run = Virtual(site, FAST).with_traffic()
+    if has_trains(site):
+        run.run(BEFORE_TRAIN_S).cabinet.call_train()
+        run.run(AFTER_TRAIN_S)
+    else:
+        run.run(CABINET_S)
     for command in run.of(Published):
         message = encode_command(Topics.of(site), command)
         yield TraceLine(command.t, message.topic, message.payload)

@@ -9,18 +9,19 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from replay.cases import EXAMPLES, HERE, PHASING, site_of
 from spdl_edge.sim.run import simulate
 from spdl_edge.sim.scenario import Demand, Scenario
 from spdl_edge.sim.scene.demand import own_volumes
-from spdl_edge.site import load_site
+from spdl_edge.site import Site, load_site
 
-HERE = Path(__file__).parent
 DATA = HERE.parent / "spdl_edge" / "data"
 
+Edit = Callable[[list[str]], Iterator[str]]
 
-def inputs(site_path: Path, factor: float, duration_s: float) -> list[str]:
+
+def inputs(site: Site, factor: float, duration_s: float) -> list[str]:
     """The input lines of a closed-loop run, up to the end of its demand."""
-    site = load_site(site_path)
     scenario = Scenario(demand=Demand(factor), duration_s=duration_s, warm_up_s=0)
     if site.rolling:  # its own lanes and volumes, with detectors, a few CAVs and no cameras
         demand = Demand(factor, cav_share=0.2, volumes=own_volumes(site, True), pedestrians_ph=10)
@@ -89,12 +90,17 @@ def preempt(lines: list[str]) -> Iterator[str]:
     return _with_messages(lines, requests)
 
 
-Edit = Callable[[list[str]], Iterator[str]]
-TRACES: list[tuple[Path, Path, float, float, Edit]] = [
-    (DATA / "demo.toml", DATA / "demo.jsonl.gz", 2.25, 300, iter),
-    (DATA / "ordinary.toml", DATA / "ordinary.jsonl.gz", 1.0, 300, iter),
+def push_every_button(site: Site) -> Edit:
+    """Early in the run, so that each crosswalk has its walk."""
+    phases = [number for number, phase in site.phases.items() if phase.walk_s]
+    return lambda lines: _with_messages(lines, [(15.0, "ped", {"phase": p}) for p in phases])
+
+
+TRACES: list[tuple[Site, Path, float, float, Edit]] = [
+    (load_site(DATA / "demo.toml"), DATA / "demo.jsonl.gz", 2.25, 300, iter),
+    (load_site(DATA / "ordinary.toml"), DATA / "ordinary.jsonl.gz", 1.0, 300, iter),
     *(
-        (HERE / case / "site.toml", HERE / case / "trace.jsonl.gz", factor, duration_s, edit)
+        (site_of(HERE / case), HERE / case / "trace.jsonl.gz", factor, duration_s, edit)
         for case, factor, duration_s, edit in (
             ("platoons", 1.0, 130, iter),
             ("silent-cameras", 0.5, 130, silence_cameras),
@@ -105,12 +111,19 @@ TRACES: list[tuple[Path, Path, float, float, Edit]] = [
             ("rolling-coordination", 0.7, 220, iter),
         )
     ),
+    *(
+        (site, PHASING / path.stem / "trace.jsonl.gz", 0.7, 120, push_every_button(site))
+        for path in sorted(EXAMPLES.glob("*.toml"))
+        for site in [site_of(PHASING / path.stem)]
+        if not site.controls_cabinet
+    ),
 ]
 
 if __name__ == "__main__":
-    for site_path, trace_path, factor, duration_s, edit in TRACES:
+    for site, trace_path, factor, duration_s, edit in TRACES:
         if sys.argv[1:] and trace_path.resolve() not in [Path(a).resolve() for a in sys.argv[1:]]:
             continue
-        text = "".join(f"{line}\n" for line in edit(inputs(site_path, factor, duration_s)))
+        text = "".join(f"{line}\n" for line in edit(inputs(site, factor, duration_s)))
+        trace_path.parent.mkdir(parents=True, exist_ok=True)
         trace_path.write_bytes(gzip.compress(text.encode(), mtime=0))
         print(trace_path)

@@ -2,17 +2,17 @@
 
 import sys
 
-from replay.compare import CASES, EXPECTED, expected, first_difference, replayed
+from replay.cases import CASES, site_of
+from replay.compare import EXPECTED, expected, first_difference, replayed
 from spdl_edge.audit.stream import audit_lines
 from spdl_edge.records.trace import TraceWriter
-from spdl_edge.site import load_site
 
 
 def main() -> int:
     unsafe = False
     for case in CASES:
         lines = list(replayed(case))
-        audit = audit_lines(enumerate(lines, start=1), load_site(case / "site.toml"), print)
+        audit = audit_lines(enumerate(lines, start=1), site_of(case), print)
         if audit.violations:
             unsafe = True
             print(f"{case.name}: not updated: {audit.verdict()}")

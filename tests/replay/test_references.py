@@ -1,6 +1,9 @@
+import json
+
 import pytest
 
-from replay.compare import CASES, expected, first_difference, replayed
+from replay.cases import CASES, EXAMPLES, PHASING, site_of
+from replay.compare import expected, first_difference, replayed
 from spdl_edge.control.commands import Stop, Trajectory
 from spdl_edge.records.inputs import input_lines
 from spdl_edge.records.trace import TraceLine, read_trace
@@ -14,6 +17,37 @@ from tests.support import ROOT
 def test_commands_are_as_expected(case):
     difference = first_difference(expected(case), replayed(case))
     assert not difference, f"{difference}\nIf that is intended: python -m replay.update"
+
+
+def test_every_example_of_phasing_has_a_reference():
+    examples = {path.stem for path in EXAMPLES.glob("*.toml")}
+    assert examples == {case.name for case in CASES if case.parent == PHASING} == set(FEATURES)
+
+
+def walks_alone(signal, phase):
+    return phase in signal.get("walk", ()) and set(signal["green"]) <= {phase}
+
+
+FEATURES = {
+    "all-pedestrian": lambda signal: walks_alone(signal, 9),
+    "bus-and-bicycle": lambda signal: {11, 12} <= set(signal["green"]),
+    "diamond": lambda signal: signal.get("overlaps"),
+    "five-legs": lambda signal: signal["green"] == [9],
+    "leading-walk": lambda signal: set(signal.get("walk", ())) - set(signal["green"]),
+    "left-hand": lambda signal: {1, 5} & set(signal["green"]),
+    "light-rail": lambda signal: signal["green"] == [12],
+    "mid-block": lambda signal: walks_alone(signal, 4),
+    "stages": lambda signal: signal.get("overlaps"),
+}
+
+
+@pytest.mark.parametrize("name", FEATURES)
+def test_a_reference_shows_what_its_example_is_for(name):
+    lines = [line for line in expected(PHASING / name) if line.topic.endswith("out/signal")]
+    signals = [json.loads(line.payload) for line in lines]
+    assert any(map(FEATURES[name], signals))
+    walked = {phase for signal in signals for phase in signal.get("walk", ())}
+    assert walked == {n for n, phase in site_of(PHASING / name).phases.items() if phase.walk_s}
 
 
 def test_the_comparison_names_the_first_difference_beyond_the_tolerance():

@@ -27,14 +27,17 @@ def on(from_t, until_t=None, channel=1):
     return [message(t, "detector", channel=channel, on=state) for t, state in changes]
 
 
-def starved(site, inputs, side_green=()):
+def starved(site, inputs, side_green=(), side_yellow=()):
     """The calls that go unserved. Phase 8 is green in the seconds of `side_green`."""
     found = []
     audit = Audit(site, found.append)
     for heard in inputs:
         audit.hear(heard)
     for t in range(160):
-        audit.take(Signal(t, (8,) if t in side_green else (2, 6), ()), 0)
+        if t in side_yellow:
+            audit.take(Signal(t, (), (8,)), 0)
+        else:
+            audit.take(Signal(t, (8,) if t in side_green else (2, 6), ()), 0)
     audit.finish()
     return [v.cause.partition(" has waited")[0] for v in found if v.kind == "starved"]
 
@@ -63,6 +66,29 @@ def starved(site, inputs, side_green=()):
 def test_one_detector(lane, keys, inputs, waits):
     expected = ["a call on phase 8 from detector 1"] if waits else []
     assert starved(with_detectors(STREET, (*lane, keys)), inputs) == expected
+
+
+BEHIND = {"setback_m": 6, "length_m": 2}
+
+
+@pytest.mark.parametrize(
+    ("detectors", "inputs", "waits"),
+    [
+        ([PULSE], on(17, 17.1), True),
+        ([BEHIND], on(16, 16.8), True),
+        ([BEHIND], on(12, 16), True),
+        ([BEHIND], on(12, 13), False),
+        ([PULSE], on(13, 16), False),  # only the start of a pulse is a vehicle
+        ([PULSE], [message(15, "detector", stamp=13.9, channel=1, on=True)], False),
+        ([{**BEHIND, "locking": False}], on(16, 16.8), False),
+        ([{}], on(16, 16.8), False),
+        ([LONG_LOOP], on(16, 17), False),
+        ([BEHIND, LONG_LOOP], on(16, 16.8), False),
+    ],
+)
+def test_a_driver_on_yellow_waits_unless_seen_to_leave(detectors, inputs, waits):
+    site = with_detectors(STREET, *((*THROUGH, keys) for keys in detectors))
+    assert bool(starved(site, inputs, range(6, 14), side_yellow=range(14, 18))) == waits
 
 
 def test_a_green_serves_those_who_have_reached_the_line():

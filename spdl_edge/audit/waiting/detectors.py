@@ -7,6 +7,9 @@ green, unless one of these says that it may have left:
 - The vehicle may turn right on red, and drove off a presence loop at the line.
 - The site file makes the detector non-locking, or delays it for longer than it was on.
 - A detector nearer the line has since been on, and so speaks for the vehicle from then.
+
+A vehicle that a stop-bar detector notices on yellow may have stopped beyond it, so it waits too,
+unless a presence loop at the line shows that it drove on.
 """
 
 import math
@@ -16,6 +19,7 @@ from dataclasses import dataclass, field
 
 from spdl_edge.audit.junction import Junction
 from spdl_edge.audit.layout import Lane, Movement
+from spdl_edge.audit.violations import LATE_S
 from spdl_edge.audit.waiting.call import Call
 from spdl_edge.control.commands import Signal
 from spdl_edge.control.events import DetectorChange
@@ -60,6 +64,14 @@ class _Channel:
                 self.locked.update(self.locking)
             self.locked.update(call for call in self.in_bays if call.is_on_red(showing))
 
+    def may_strand(self, change: DetectorChange) -> bool:
+        """Whether this is a vehicle that could now stop short of the line, unseen."""
+        detector = self.detector
+        if self.followed_by or detector.setback_m > _NEAR_LINE_M or _is_presence_at_line(detector):
+            return False
+        drove_off = detector.mode == "presence" and self.on_t is not None
+        return (change.on or drove_off) and not detector.delay_s
+
     def hand_over(self) -> None:
         """A detector nearer the line has seen a vehicle, which may be any of this one's."""
         self.locked.intersection_update(self.in_bays)
@@ -76,22 +88,25 @@ class DetectorWatch:
     def __init__(self, site: Site, junction: Junction) -> None:
         self._channels = {channel.detector.channel: channel for channel in _read(site, junction)}
         self._polled: frozenset[int] = frozenset()
+        self._green_until_t: dict[int, float] = {}
 
-    def hear(self, change: DetectorChange) -> None:
+    def hear(self, change: DetectorChange, showing: Signal) -> None:
         channel = self._channels.get(change.channel)
         if channel is None or change.t < channel.heard_t:
             return
         channel.count_vehicle(change.t)
+        if channel.may_strand(change) and self._came_on_yellow(channel, change.t, showing):
+            channel.locked.update(channel.locking)
         channel.on_t, channel.heard_t = change.t if change.on else None, change.t
         channel.counted = False
         for earlier in self._channels.values():
             if change.channel in earlier.followed_by:
                 earlier.hand_over()
 
-    def hear_all(self, channels_on: Collection[int], t: float) -> None:
+    def hear_all(self, channels_on: Collection[int], t: float, showing: Signal) -> None:
         """A cabinet is polled for the channels that are on."""
         for channel in sorted(self._polled.symmetric_difference(channels_on)):
-            self.hear(DetectorChange(t, channel, channel in channels_on))
+            self.hear(DetectorChange(t, channel, channel in channels_on), showing)
         self._polled = frozenset(channels_on)
 
     def nobody_came(self, phase: int) -> None:
@@ -101,6 +116,7 @@ class DetectorWatch:
                 channel.locked = {call for call in channel.locked if call.phases[0] != phase}
 
     def calls(self, signal: Signal, last: Signal) -> Iterator[Call]:
+        self._green_until_t.update(dict.fromkeys(last.green, signal.t))
         for channel in self._channels.values():
             if channel.on_t is None and not (channel.due_t or channel.locked):
                 continue
@@ -112,6 +128,13 @@ class DetectorWatch:
             yield from sorted(channel.locked)
             if channel.holds_a_vehicle(signal.t):
                 yield from (call for call in channel.calls if call.is_on_red(signal))
+
+    def _came_on_yellow(self, channel: _Channel, t: float, showing: Signal) -> bool:
+        """A message that was stamped as the green ended, and arrived after it, does not count."""
+        phases = {phase for call in channel.calls for phase in call.phases}
+        if phases.intersection(showing.green) or phases.isdisjoint(showing.yellow):
+            return False
+        return all(t > self._green_until_t.get(phase, -math.inf) + LATE_S for phase in phases)
 
 
 def _read(site: Site, junction: Junction) -> Iterator[_Channel]:

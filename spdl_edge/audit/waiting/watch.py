@@ -66,7 +66,7 @@ class Watch:
 
     def _take(self, heard: Input, showing: Signal) -> None:
         if isinstance(heard, DetectorChange):
-            self._detectors.hear(heard)
+            self._detectors.hear(heard, showing)
         elif isinstance(heard, VehicleReport | Sighting):
             self._vehicles.hear(heard)
         elif isinstance(heard, PedCall):
@@ -75,7 +75,7 @@ class Watch:
             for phase in heard.ped_calls:
                 self._push(phase, showing)
             if heard.detectors is not None:
-                self._detectors.hear_all(heard.detectors, heard.t)
+                self._detectors.hear_all(heard.detectors, heard.t, showing)
         else:
             self._cameras.hear(heard, showing)
             if isinstance(heard, QueueReport) and heard.queue == 0:

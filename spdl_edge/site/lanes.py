@@ -131,16 +131,21 @@ def _through_first(site: Site) -> tuple[Movement, ...]:
     return ("through", "right", "left") if site.keeps_left else ("through", "left", "right")
 
 
+def _open_lanes(lanes: tuple[Lane, ...], movement: Movement, cav: bool) -> list[int]:
+    """The indices of the lanes that carry a movement's volume. That is a volume of cars, unless
+    only buses or bicycles make the movement."""
+    serving = [index for index, lane in enumerate(lanes) if movement in lane.movements]
+    for_cars = [index for index in serving if lanes[index].users == "all"]
+    return [index for index in for_cars or serving if lanes[index].cav == cav]
+
+
 def _flows(site: Site, name: str, lanes: tuple[Lane, ...]) -> list[dict[Movement, float]]:
     """Drivers take the least used of the lanes that go their way; those with least choice first."""
     flows = [dict.fromkeys(lane.movements, 0.0) for lane in lanes]
     arm, portions = site.arms[name], 20
     from_the_centre = MOVEMENTS[::-1] if site.keeps_left else MOVEMENTS
     for cav in (False, True):
-        choices = {
-            m: [f for f, lane in zip(flows, lanes, strict=True) if m in f and lane.cav == cav]
-            for m in MOVEMENTS
-        }
+        choices = {m: [flows[index] for index in _open_lanes(lanes, m, cav)] for m in MOVEMENTS}
         for movement in sorted(from_the_centre, key=lambda m: len(choices[m])):
             phase, vph = arm.phase_for(movement), base_vph(site, name, movement)
             cav_vph = site.phases[phase].base_cav_vph if phase and site.has_cav_lane(name) else 0

@@ -2,10 +2,11 @@
 
 import pytest
 
+from spdl_edge.site import parse_site
 from spdl_edge.site.lanes import covered, listed_lanes, site_lanes, usual_detectors
 from spdl_edge.site.schema import Detector
 from tests.site.crossroads import lanes, site_with
-from tests.support import site_named
+from tests.support import SITES, site_named
 
 
 def eastbound(site):
@@ -58,3 +59,14 @@ def test_usual_detectors_keep_within_their_bay_and_their_street(upstream_m, adva
         *((2, setback_m, 2) for setback_m in advance_m),
     ]
     assert [d.channel for d in detectors] == list(range(1, len(detectors) + 1))
+
+
+@pytest.mark.parametrize("users", ["bus", "bicycle"])
+def test_cars_keep_out_of_a_reserved_lane(users):
+    lane = '{ movements = ["through"] }'
+    reserved = f'{{ movements = ["through"], users = "{users}" }}'
+    text = (SITES / "phasing/mid-block.toml").read_text()
+    beside = parse_site(text.replace(lane, f"{lane}, {reserved}", 1))
+    assert [sum(n.flows_vph) for n in eastbound(beside)] == pytest.approx([700, 0])
+    alone = parse_site(text.replace(lane, reserved, 1))
+    assert [sum(n.flows_vph) for n in eastbound(alone)] == pytest.approx([700])

@@ -12,6 +12,7 @@ from spdl_edge.site.detectors import settings, takes_delay
 from spdl_edge.site.names import phase_name
 from spdl_edge.site.schema import DAYS, Pattern
 from spdl_edge.site.signal_groups import signal_groups
+from spdl_edge.text import printable
 
 _LOCKING = {"none": "no", "red": "on red", "yellow": "yes"}
 
@@ -21,6 +22,9 @@ def describe(site: Site) -> Iterator[str]:
     yield ""
     if site.detectors and site.rolling:
         yield from _detectors(site)
+        yield ""
+    if site.cameras:
+        yield from _cameras(site)
         yield ""
     yield from sheet.phases(site)
     yield ""
@@ -73,6 +77,16 @@ def _detectors(site: Site) -> Iterator[str]:
         )
     yield "Detectors; a locked call stands after its vehicle has left the detector"
     yield from table(rows, text_columns=4)
+
+
+def _cameras(site: Site) -> Iterator[str]:
+    rows: list[tuple[object, ...]] = [("phase", "kind", "counts on")]
+    for camera in site.cameras:
+        first, *others = map(printable, camera.count_topics)
+        rows.append((str(camera.phase), camera.kind, first))
+        rows += [("", "", topic) for topic in others]
+    yield "Cameras"
+    yield from table(rows, text_columns=3)
 
 
 def _signal_groups(site: Site) -> Iterator[str]:

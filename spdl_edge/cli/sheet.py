@@ -6,7 +6,7 @@ from spdl_edge.cli.diagram import table
 from spdl_edge.cli.phasing_chart import wrapped
 from spdl_edge.site import Site, existing
 from spdl_edge.site.cautions import needed_yellow_s, usual
-from spdl_edge.site.lanes import STOP_BAR_WITHIN_M, SiteLane, covered, site_lanes
+from spdl_edge.site.lanes import STOP_BAR_WITHIN_M, SiteLane, covered, lanes_of_phase, site_lanes
 from spdl_edge.site.movements import Turn, base_vph, turns
 from spdl_edge.site.names import leg_name, phase_name
 from spdl_edge.site.schema import MOVEMENTS, Existing
@@ -37,7 +37,7 @@ def approaches(site: Site) -> Iterator[str]:
             text_columns=3,
         )
         for lane in (lane for lane in lanes if lane.arm == name):
-            parts = filter(None, (_use(lane), _detectors(site, lane, lanes)))
+            parts = filter(None, (_use(lane), _sensors(site, lane, lanes)))
             yield f"  lane {lane.number}: {'; '.join(parts)}"
     if site.rolling and not site.detectors:
         yield "No detectors are listed: a simulation is given the usual ones."
@@ -58,6 +58,7 @@ def phases(site: Site) -> Iterator[str]:
             rows = [[*row, cell] for row, cell in zip(rows, (title, *cells, ""), strict=True)]
     yield 'Phases, in seconds; "needed" is the yellow for the speed limit on level ground'
     yield from table(rows)
+    yield from wrapped(f"Red revert, the least red before a phase returns: {_red_reverts(site)}")
 
 
 def timing_in_use(site: Site, sheet: Existing) -> Iterator[str]:
@@ -94,6 +95,15 @@ def _phase(site: Site, number: int) -> list[object]:
         phase.walk_s or "-",
         phase.ped_clear_s or "-",
     ]
+
+
+def _red_reverts(site: Site) -> str:
+    numbers: dict[float, list[str]] = {}
+    for number, phase in site.phases.items():
+        numbers.setdefault(phase.red_revert_s, []).append(str(number))
+    if len(numbers) == 1:
+        return f"{min(numbers):g} s"
+    return "; ".join(f"{red_s:g} s for {', '.join(same)}" for red_s, same in numbers.items())
 
 
 def _recall(site: Site, number: int) -> str:
@@ -133,15 +143,21 @@ def _use(lane: SiteLane) -> str:
     return " + ".join(lane.movements) + bay + ", CAVs only" * lane.cav + _USERS[lane.users]
 
 
-def _detectors(site: Site, lane: SiteLane, lanes: list[SiteLane]) -> str:
+def _sensors(site: Site, lane: SiteLane, lanes: list[SiteLane]) -> str:
     places = [
         f"{one.channel} at "
         + ("the stop bar" if one.setback_m <= STOP_BAR_WITHIN_M else _length(one.setback_m))
         for one in site.detectors
         if lane in covered(one, lanes)
     ]
-    if places:
-        return f"detector {', '.join(places)}"
+    sensors = [f"detector {', '.join(places)}"] if places else []
+    sensors += (
+        f"{camera.kind} camera on phase {camera.phase}"
+        for camera in site.cameras
+        if lane in lanes_of_phase(camera.phase, lanes)
+    )
+    if sensors:
+        return "; ".join(dict.fromkeys(sensors))
     return "no detector" if site.detectors and lane.phases else ""
 
 

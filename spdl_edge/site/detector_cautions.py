@@ -21,7 +21,12 @@ def detector_cautions(site: Site) -> Iterator[tuple[str, str]]:
         else:
             found = _doubtful(site, detector, own)
         for key, cause in found:
-            yield f"detectors[{index}].{key}", cause
+            yield f"detectors[{index}].{key}", on_channel(detector, cause)
+
+
+def on_channel(detector: Detector, cause: str) -> str:
+    """A key such as `detectors[2]` counts tables from 0, and an engineer knows the channel."""
+    return f"channel {detector.channel}: {cause}"
 
 
 def _all_idle(detector: Detector, why: str) -> Iterator[tuple[str, str]]:

@@ -121,7 +121,8 @@ def _unused_phases(site: Site) -> Iterator[str]:
         has_a_use = site.rolling and (phase.crossing_s or phase.train_only)
         if not site.arms_of(number):
             if not has_a_use:
-                yield f"phases.{number}: no arm uses this phase"
+                advice = "; list it for a movement, or give it walk_s or train_only"
+                yield f"phases.{number}: no arm uses this phase{advice if site.rolling else ''}"
             elif phase.recall != "none":
                 yield f"phases.{number}.recall: the phase serves no vehicles; use ped_recall"
         if phase.train_only and (phase.recall != "none" or phase.crossing_s):

@@ -190,9 +190,8 @@ def _phases(
             reader.wrong(f"phases.{key}", f"phases are numbered 1 to {HIGHEST_PHASE}")
     used = {phase for arm in arms.values() for phase in arm.phases}
     implied = {phase: implied_by_all(arms.values(), phase) for phase in used}
-    for number, keys in listed.items():
-        if number not in used and (keys.get("walk_s") or keys.get("train_only")):
-            implied[number] = _NO_VEHICLES
+    if every_arm:  # the checks refuse one of these that is not for pedestrians or a train
+        implied |= dict.fromkeys(listed.keys() - used, _NO_VEHICLES)
     # An arm that cannot be read may well give these.
     unknown = {} if every_arm else dict.fromkeys(_IMPLIED, msgspec.UNSET)
     numbers = listed.keys() | {phase for phase, keys in implied.items() if "base_vph" in keys}

@@ -4,7 +4,7 @@ unit, lanes in the wrong order, a detector on the wrong lane, and a dot between 
 from collections.abc import Iterator
 from itertools import combinations, pairwise
 
-from spdl_edge.site.detectors import is_stop_bar
+from spdl_edge.site.detector_cautions import on_channel
 from spdl_edge.site.lanes import SiteLane, covered, site_lanes
 from spdl_edge.site.movements import OPPOSED_WITHIN_DEG, angle_between
 from spdl_edge.site.schema import MOVEMENTS, Arm, Detector, Lane, Movement, Site
@@ -28,7 +28,8 @@ def slips(site: Site) -> Iterator[Slip]:
         yield from _thousands(site, name, lanes)
         yield from _unwatched_arm(site, name, lanes)
     for index, detector in enumerate(site.detectors):
-        yield from _detector_size(site, f"detectors[{index}]", detector, lanes)
+        for key, cause in _detector_size(site, f"detectors[{index}]", detector, lanes):
+            yield key, on_channel(detector, cause)
     yield from _doubled_detectors(site, lanes)
 
 
@@ -122,15 +123,14 @@ def _doubled_detectors(site: Site, lanes: list[SiteLane]) -> Iterator[Slip]:
     detected = {lane for detector in site.detectors for lane in covered(detector, lanes)}
     if all(lane in detected for lane in lanes if lane.phases and not lane.cav):
         return
-    for (first, a), (second, b) in combinations(enumerate(site.detectors), 2):
+    for (_, a), (second, b) in combinations(enumerate(site.detectors), 2):
         same_lane = a.arm is not None and (a.arm, a.lane) == (b.arm, b.lane)
-        same_setback = abs(a.setback_m - b.setback_m) < 1
-        if same_lane and same_setback and (abs(a.length_m - b.length_m) < 1 or not is_stop_bar(a)):
+        if same_lane and abs(a.setback_m - b.setback_m) < 1:
             cause = (
-                f"it lies on top of detectors[{first}], in lane {a.lane} of arms.{a.arm}, "
+                f"it lies on top of channel {a.channel}, in lane {a.lane} of arms.{a.arm}, "
                 "while another lane has no detector; check its arm and lane"
             )
-            yield f"detectors[{second}]", cause
+            yield f"detectors[{second}]", on_channel(b, cause)
 
 
 def _facing(site: Site, name: str) -> str | None:

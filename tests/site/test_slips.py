@@ -59,7 +59,7 @@ def test_sound_files_draw_no_warning():
         ("through = 800", "through = 1.000", ["arms.eastbound.volumes_vph.through"]),
         ("left = 120", "left = 1.050", ["arms.eastbound.volumes_vph.left"]),
         ("left = 120", "left = 1", []),
-        ('arm = "southbound"', 'arm = "northbound"', ["arms.southbound"]),
+        ('arm = "southbound"', 'arm = "northbound"', ["arms.southbound", LAST]),
         ("lane = 2\nlength_ft", "lane = 1\nlength_ft", ["detectors[1]"]),
     ],
 )
@@ -117,3 +117,32 @@ def test_a_complete_cav_table_has_no_margin_unless_it_gives_one():
     keys = "max_speed_mps = 14\naccel_mps2 = 2\ndecel_mps2 = 2\nspacing_m = 6\nreaction_s = 0.6"
     site = parse_site(f"{STARTER}[cav]\n{keys}\nentry_speed_mps = [0, 14]")
     assert site.cav.green_margin_s == 0
+
+
+def test_a_warning_names_the_channel():
+    for keys in ("length_m = 40", "extend_s = 20"):
+        (cause,) = warned(keys).values()
+        assert cause.startswith("channel 3: ")
+
+
+def test_two_unlike_loops_at_one_stop_bar_are_named():
+    found = warned(old="lane = 2\nlength_ft = 40", new='lane = 1\nmode = "pulse"')
+    assert found["detectors[1]"].startswith("channel 2: it lies on top of channel 1")
+
+
+def test_check_shows_cameras_and_the_red_revert():
+    camera = '[[cameras]]\nkind = "frigate"\nphase = 2\nzones = ["main"]'
+    site = parse_site(STARTER + SIDE_STREET + camera)
+    rows = [" ".join(line.split()) for line in describe(site)]
+    assert "lane 2: through; frigate camera on phase 2" in rows
+    assert "2 frigate frigate/main/car" in rows
+    assert "Red revert, the least red before a phase returns: 2 s" in rows
+    slow = parse_site(STARTER.replace("\n2 = { ", "\n2 = { red_revert_s = 4, "))
+    assert any("4 s for 2" in line for line in describe(slow))
+
+
+def test_a_stage_that_no_movement_lists_is_refused_for_that():
+    text = (SITES / "phasing/stages.toml").read_text().replace("[1, 2, 3]", "[1, 2, 3, 4]")
+    with pytest.raises(InputError, match=r"phases\.4: no arm uses this phase; list it") as refusal:
+        parse_site(text.replace("[phases]", "[phases]\n4 = { max_green_s = 20 }"))
+    assert "missing" not in str(refusal.value)

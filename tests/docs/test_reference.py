@@ -181,3 +181,8 @@ def test_the_unit_passes_only_options_that_exist():
     params = typer.main.get_command(app).commands["run"].params
     options = {name for param in params for name in param.opts}
     assert {"--site"} <= set(re.findall(r"--[a-z-]+", unit)) <= options
+
+
+def test_every_interruption_is_listed():
+    text = " ".join(MESSAGES.values())
+    assert [value for value in commands.INTERRUPTIONS if f"`{value}`" not in text] == []

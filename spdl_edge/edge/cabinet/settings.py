@@ -145,9 +145,10 @@ def _backup_objections(site: Site, settings: Settings, link: Link) -> Iterator[s
     if not backup_s:
         yield "the cabinet's backup timer is off, so a dead daemon would leave a hold standing"
     elif backup_s > site.cabinet.max_backup_s:
+        advice = "shorten it to" if listed is None else "set it to 0, with the ordinary one within"
         yield (
             f"the cabinet's {name} is {backup_s} s, and a dead daemon would freeze the signal "
-            f"for that long; shorten it to cabinet.max_backup_s, {site.cabinet.max_backup_s:g} s"
+            f"for that long; {advice} cabinet.max_backup_s, {site.cabinet.max_backup_s:g} s"
         )
     elif backup_s < 2 * link.stage_s:
         yield f"the cabinet's {name} of {backup_s} s could run out between two requests"

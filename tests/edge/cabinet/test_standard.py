@@ -46,6 +46,7 @@ def test_it_replaces_the_backup_time_and_only_a_listed_object_restarts_it():
     ("backup_s", "listed", "reason"),
     [
         (300, EVERY_CONTROL, "user-defined backup time is 300 s"),
+        (300, EVERY_CONTROL, "set it to 0, with the ordinary one within"),
         (100_000, EVERY_CONTROL, "user-defined backup time is 100000 s"),
         (5, (), "not restarted by our commands"),
         (5, EVERY_CONTROL[1:], "add to its table 1.3.6.1.4.1.1206.4.2.1.1.5.1.2.1"),

@@ -40,10 +40,11 @@ def test_through_traffic_leaves_a_shared_lane_to_those_who_turn():
 
 def test_a_phases_detector_covers_the_lanes_that_a_timing_sheet_would_name_by_it():
     keys = f', left = "protected-permissive", right_overlap_phase = 3, {lanes("L40 T R40")}'
-    found = eastbound(site_with(eastbound=keys, northbound=", left_phase = 3"))
+    site = site_with(eastbound=keys, northbound=", left_phase = 3")
+    found, every_lane = eastbound(site), site_lanes(site)
     assert [lane.phases for lane in found] == [(5, 2), (2,), (2, 3)]
     assert {
-        phase: [lane.number for lane in covered(Detector(1, phase=phase), found)]
+        phase: [n.number for n in covered(Detector(1, phase=phase), every_lane) if n in found]
         for phase in (5, 2, 3)
     } == {5: [1], 2: [2, 3], 3: []}
     assert covered(Detector(1, "eastbound", 3), found) == found[2:]

@@ -11,9 +11,9 @@ from spdl_edge.site import radio, rings
 from spdl_edge.site.detector_cautions import detector_cautions
 from spdl_edge.site.ground import HEADINGS_DEG, distance_m, offset_m
 from spdl_edge.site.movements import angle_between
-from spdl_edge.site.schema import SEQUENCES, Arm, Position, Site
+from spdl_edge.site.phasing_cautions import phasing_cautions
+from spdl_edge.site.schema import Arm, Position, Site
 from spdl_edge.site.slips import slips
-from spdl_edge.site.waits import shortest_wait_s
 
 
 class Caution(NamedTuple):
@@ -75,7 +75,7 @@ def cautions(site: Site) -> list[Caution]:
     junctions = dict.fromkeys(arm.junction for arm in site.arms.values())
     found = [
         *_phases(site),
-        *_phasing(site),
+        *(Caution(*note) for note in phasing_cautions(site)),
         *_outside(site.cav, _OF_CAV, "cav."),
         *_outside(site.inputs, _OF_INPUTS, "inputs."),
         *(caution for name in site.arms for caution in _arm(site, name)),
@@ -179,22 +179,6 @@ def _lanes_crossed(site: Site, number: int) -> int:
     arms = (site.arms[name] for name in site.phasing.crosswalks[number].approaches)
     across = (len(arm.lanes) or sum(site.phases[p].lanes for p in arm.phases) for arm in arms)
     return 1 + min(across, default=0)
-
-
-def _phasing(site: Site) -> Iterator[Caution]:
-    phasing = site.phasing
-    for key, cause in phasing.remedies():
-        yield Caution(key, f"{cause}, which a cabinet would not do for us", dangerous=True)
-    for key, cause in phasing.merges() if site.spells_out_phasing else ():
-        yield Caution(key, cause)
-    if site.rolling and (wait_s := shortest_wait_s(site, phasing.groups)) > site.max_wait_s:
-        cause = f"with phases kept apart for pedestrians, a call can wait {math.ceil(wait_s)} s"
-        yield Caution("signal.max_wait_s", cause, dangerous=True)
-    if (site.rings or site.stages) and site.optimizer.sequences != SEQUENCES:
-        cause = "it has no effect on a site's own rings or stages; see signal.fixed_order"
-        yield Caution("optimizer.sequences", cause)
-    if site.fixed_order and not site.rings:
-        yield Caution("signal.fixed_order", "it has no effect without signal.rings")
 
 
 def _arm(site: Site, name: str) -> Iterator[Caution]:

@@ -24,7 +24,7 @@ def phasing(site: Site) -> list[str]:
         for phase in arm.phases:
             if phase not in site.phases:
                 found.append(f"phases.{phase}: missing, but arms.{name} uses it")
-    found += _unused_phases(site)
+    found += [*_unused_phases(site), *_junction_names(site)]
     if not site.spells_out_phasing:
         found += _one_arm_for_each_phase(site)
     elif sum(not phase.train_only for phase in site.phases.values()) < 2:
@@ -93,7 +93,9 @@ def _driving_side(site: Site) -> Iterator[str]:
 
 
 def _arm_phases(site: Site, name: str, arm: Arm) -> Iterator[str]:
-    if not arm.main_phases:
+    if not arm.main_phases and arm.turns:
+        yield ".turns: no movement has a phase; list the phases of one that is not free"
+    elif not arm.main_phases:
         across = "right" if site.keeps_left else "left"
         yield f": needs a through_phase, a {across}_phase or both"
     elif not site.rolling:
@@ -114,6 +116,18 @@ def _arm_phases(site: Site, name: str, arm: Arm) -> Iterator[str]:
             yield f"{key}.feeds: arms.{turn.feeds} is at the same junction; give each its junction"
     if name in site.fed_arms and arm.upstream_signal_m is None:
         yield ".upstream_signal_m: missing; it is the length of this link between two junctions"
+
+
+def _junction_names(site: Site) -> Iterator[str]:
+    """Paths cross only within one junction, so a slip here would hide an arm's conflicts."""
+    spellings: dict[str, str] = {}
+    some_named = any(arm.junction for arm in site.arms.values())
+    for name, arm in site.arms.items():
+        first = spellings.setdefault(arm.junction.strip().casefold(), arm.junction)
+        if some_named and not arm.junction:
+            yield f"arms.{name}.junction: missing; give it for every arm or for none"
+        elif first != arm.junction:
+            yield f"arms.{name}.junction: {arm.junction!r} is spelt {first!r} on another arm"
 
 
 def _unused_phases(site: Site) -> Iterator[str]:

@@ -4,6 +4,7 @@ An arm's short keys say little about this, so what they leave unsafe is made saf
 
 - A turn on a circular green yields to the pedestrians of the road that it enters, and a right turn
   yields to a protected movement that enters the same road.
+- A left turn on a circular green yields to traffic that crosses it with no signal.
 - A right-turn overlap that would drive over a crosswalk in use is not given.
 - A crosswalk that a left arrow would drive over has its phase kept apart from the arrow.
 
@@ -38,6 +39,7 @@ class RightOfWay:
                 self._keep_clear(key, crosswalk)
         for key in self.turns:
             self._yield_at_merge(key)
+            self._yield_to_free_traffic(key)
         self.turns = {key: self._completed(turn) for key, turn in self.turns.items()}
 
     def crossing_problems(self) -> Iterator[str]:
@@ -140,6 +142,19 @@ class RightOfWay:
             if self.paths.merge(key, other.key) and self._pairs([main], other.protected):
                 self.turns[key] = _permitted_in(turn, main)
 
+    def _free_across(self, turn: Turn) -> list[Turn]:
+        """The movements with no signal whose paths cross this one's."""
+        free = (other for other in self.turns.values() if not other.phases)
+        return [other for other in free if self.paths.cross(turn.key, other.key)]
+
+    def _yield_to_free_traffic(self, key: Key) -> None:
+        turn, arm = self.turns[key], self._site.arms[key[0]]
+        on_circular_green = arm.through_phase in turn.protected and arm.left_phase is None
+        if turn.movement != "left" or self._is_spelt_out(turn) or not on_circular_green:
+            return
+        if arm.through_phase and self._free_across(turn):
+            self.turns[key] = _permitted_in(turn, arm.through_phase)
+
     def _completed(self, turn: Turn) -> Turn:
         """With what it yields to, the phase that it calls, and where CAVs may be guided."""
         opposed_in = dict.fromkeys(turn.permitted, turn.yields_to) if turn.yields_to else {}
@@ -152,6 +167,10 @@ class RightOfWay:
                 gives_way_to.append(other.key)
                 for own, theirs in pairs:
                     opposed_in.setdefault(own, theirs)
+        for other in self._free_across(turn) if turn.permitted else ():
+            if other.movement == "through":
+                gives_way_to.append(other.key)
+                opposed_in = {phase: phase for phase in turn.permitted} | opposed_in
         # A right turn's arrow is an extra, and the green beside the through lanes is its own.
         phases = turn.permitted + turn.protected if turn.movement == "right" else turn.phases
         return turn._replace(
@@ -165,8 +184,10 @@ class RightOfWay:
 
     def _guided_in(self, turn: Turn) -> tuple[int, ...]:
         """A trajectory crosses the line at speed. So none is given where a second stop line of
-        the site follows, or on the short link before that line."""
+        the site follows, on the short link before that line, or across traffic with no signal."""
         if turn.movement == "right" or turn.feeds or turn.arm in self._site.fed_arms:
+            return ()
+        if self._site.spells_out_phasing and self._free_across(turn):
             return ()
         if self._is_spelt_out(turn):
             return turn.protected

@@ -57,6 +57,8 @@ REFUSED = [
     ("bus-and-bicycle", '"11 2 | 4", "12 6 | 8"', '"2 12 | 4", "11 6 | 8"', "eastbound.right and"),
     ("diamond", "upstream_signal_m = 90\n", "", "the length of this link"),
     ("diamond", '"bridge-eastbound" }', '"bridge" }', "feeds: not one of the other arms"),
+    ("diamond", 'junction = "west"\n', "", "junction: missing; give it for every arm"),
+    ("diamond", '"west"', '"West"', "'west' is spelt 'West' on another arm"),
     ("left-hand", "right_phase = 5", "left_phase = 5", "where the key is right_phase"),
     (
         "left-hand",
@@ -113,3 +115,43 @@ def test_a_left_hand_site_has_its_twins_movements_in_a_mirror():
         (facing.get(arm, arm), other_way(movement)): described(turn)
         for (arm, movement), turn in edited("left-hand").phasing.turns.items()
     } == {key: described(turn) for key, turn in twin.items()}
+
+
+FREE = "turns.through = { protected = [1, 2] }", "turns.through = { free = true }"
+WARNED = [
+    ("stages", FREE, "arms.eastbound.turns.through.free"),
+    ("leading-walk", ("11, leading_walk_s = 4 }", "11 }"), "phases.6.leading_walk_s"),
+    ("diamond", ('"west"', '"wets"'), "arms.eastbound.junction"),
+    (
+        "five-legs",
+        ("exit_deg = 0 }", "exit_deg = 90 }"),
+        "arms.southwestbound.turns.right.exit_deg",
+    ),
+    (
+        "stages",
+        (
+            "through = { protected = [1, 2] }",
+            "through = { protected = [1, 2], permitted = [4] }",
+            "[1, 2, 3]",
+            "[1, 2, 3, 4]",
+            "turns.right = { protected = [2], p",
+            "turns.through = { protected = [3, 4] }\nturns.right = { protected = [2], p",
+        ),
+        "arms.eastbound.turns.through.permitted",
+    ),
+]
+
+
+@pytest.mark.parametrize(("name", "replacements", "key"), WARNED)
+def test_a_phasing_that_is_probably_a_slip_gets_a_warning(name, replacements, key):
+    assert key in [caution.key for caution in cautions(edited(name, *replacements))]
+
+
+def test_a_left_turn_yields_to_free_through_traffic_and_no_cav_is_guided_across_it():
+    lanes = 'lanes = [{ movements = ["through", "right"] }]'
+    with_left = lanes, lanes.replace('["', '["left", "')
+    turns = edited("stages", *FREE, 'left = "none"\n', "", *with_left).phasing.turns
+    left = turns["westbound", "left"]
+    assert (left.protected, left.permitted, left.yields_to) == ((), (1,), 1)
+    assert turns["northbound", "through"].guided_in == ()
+    assert turns["westbound", "through"].guided_in == (1,)

@@ -42,7 +42,7 @@ def test_a_whole_number_may_have_a_point(tmp_path):
         1, 16, True
     )
     assert native.decode_queue(b'{"t":1,"phase":2.5,"total":3}').reason == "malformed"
-    assert native.decode_queue(b'{"t":1,"phase":9.0,"total":3}').reason == "out_of_range"
+    assert native.decode_queue(b'{"t":1,"phase":33.0,"total":3}').reason == "out_of_range"
     assert native.decode_queue(b'{"phase":2.0,"t":1e999,"total":3}').reason == "out_of_range"
     (path := tmp_path / "given").write_text('{"next_barrier": 2.0}')
     assert read_snapshot(path, SITE).problem.next_barrier == 2

@@ -168,3 +168,13 @@ def test_a_queue_that_keeps_a_long_loop_on_is_given_longer_greens_and_is_no_faul
     assert len(road.due) < 10
     assert lane(street, ("northbound", 1)).rate_vph > 250
     assert not street.said(Doubted)
+
+
+def test_a_detector_that_is_stuck_on_still_calls_when_a_camera_sees_nobody():
+    street = at_rest(eight_phases(signal="max_wait_s = 60"), answer=lambda *_: None)
+    street.hear(DetectorChange(street.now, street.roads["northbound", 1].stop_bar, on=True))
+    for _ in range(150):
+        street.camera(3, queue=0)
+        street.run(2)
+    assert street.said(Doubted)
+    assert 3 in street.served(street.now - 60)

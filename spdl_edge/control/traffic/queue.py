@@ -120,9 +120,16 @@ class LaneQueue:
         return (
             self._occupied
             or not self.sensed(now)
+            or self._has_doubted_detector_on()
             or self.waiting(now - _SLOW_S) >= 0.45
             or any(entry.doubted for entry in self.entries)
         )
+
+    def _has_doubted_detector_on(self) -> bool:
+        """It calls even if a camera sees nobody, since the camera may be the one that is wrong."""
+        nearest = self.stop_bars or self.advance
+        doubted = not all(channel.believed for channel in nearest)
+        return doubted and any(channel.on for channel in nearest)
 
     def extends(self, now: float, passage_s: float) -> bool:
         """Whether an actuated controller would keep its green."""

@@ -49,7 +49,8 @@ class Approaches:
         self.heads = Heads(site)
         self._links = InnerLinks(site, self.queues)
         self._spillback = {
-            arm: Spillback([q for q in self.queues if q.lane.arm == arm]) for arm in site.arms
+            arm: Spillback([q for q in self.queues if q.lane.arm == arm], site.zones.approach_m)
+            for arm in site.arms
         }
         self.memory = CallMemory(site, self.queues, self.heads, now)
         self.placing = Placing(self.queues, self.memory, self._links)

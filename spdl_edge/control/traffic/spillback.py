@@ -4,12 +4,14 @@ With more traffic than a junction can carry, the least delay at its own stop lin
 all the spare green to the arm with the most lanes. The other arms then get their minimum, and their
 queues grow back through the junctions behind them, where they stop traffic that we never see. So
 the longer it takes to get through such a queue, the more each vehicle in it counts.
+
+A site's zones end short of the junction before, so a queue that fits in them blocks nobody.
 """
 
 import math
 from collections.abc import Sequence
 
-from spdl_edge.control.traffic.queue import LaneQueue
+from spdl_edge.control.traffic.queue import SPACING_M, LaneQueue
 
 _ORDINARY_WAIT_S = 60.0  # up to this, a vehicle counts as one
 _MOST_WEIGHT = 10.0
@@ -22,19 +24,22 @@ _LEAST_FLOW_VPS = 0.01
 class Spillback:
     """One arm's."""
 
-    def __init__(self, lanes: Sequence[LaneQueue]) -> None:
-        self._lanes = lanes
+    def __init__(self, lanes: Sequence[LaneQueue], zones_m: float) -> None:
+        self._lanes, self._zones_m = lanes, zones_m
         self._backed_up = 0.0  # from 0 to 1
         self._queued = 0.0  # vehicles, smoothed
 
     def advance(self, now: float, span_s: float) -> None:
-        if any(lane.behind for lane in self._lanes):
+        if any(lane.behind and self._outgrows_zones(lane) for lane in self._lanes):
             self._backed_up = min(1.0, self._backed_up + span_s / _SURE_AFTER_S)
         else:
             self._backed_up *= math.exp(-span_s / _FORGOTTEN_S)
         if self._backed_up:
             queued = sum(lane.waiting(now) + lane.behind for lane in self._lanes)
             self._queued += (queued - self._queued) * min(1.0, span_s / _SMOOTHED_S)
+
+    def _outgrows_zones(self, lane: LaneQueue) -> bool:
+        return (lane.waiting(math.inf) + lane.behind) * SPACING_M > self._zones_m
 
     @property
     def weight(self) -> float:

@@ -45,12 +45,15 @@ def judge_of(site, street=None):
     if street:
         return Judge(limits, (), _SLACK_MS, street)
     junction = Junction(site)
+
+    def head(movement):
+        """The audit keeps a `right_overlap_phase` apart from the movement's other phases."""
+        overlap = (phase for phase in junction.serving(movement) if phase not in movement.phases)
+        return Head(movement.protected, (*movement.permitted, *overlap))
+
     street = Street(
         site.rings or ([" ".join(map(str, site.stages))] if site.stages else DUAL_RING.rings),
-        {
-            movement.name: Head(movement.protected, movement.permitted)
-            for movement in junction.movements
-        },
+        {movement.name: head(movement) for movement in junction.movements},
         [(one.name, other.name) for one, other in junction.crossings],
         [(turn.name, through.name) for turn, through in junction.opposed],
         [(walk, m.name) for m in junction.movements for walk in junction.crosswalks_crossed(m)],

@@ -83,7 +83,8 @@ def test_one_that_may_turn_on_red_counts_in_full_only_once_it_has_stayed(keys, a
 def test_an_arm_counts_for_more_the_longer_its_queue_stands_over_an_advance_loop():
     loop = Loop(2, setback_m=100.0).run(30)
     assert loop.demand.weight == 1
-    first = loop.turn(True).run(90).demand.weight
+    assert loop.turn(True).run(60).demand.weight == 1  # it still fits in the zones
+    first = next(weight for _ in range(300) if (weight := loop.run(1).demand.weight) > 1)
     second = loop.run(60).demand.weight
     assert 1 < first < second <= 10
     others = zip(loop.approaches.queues, loop.approaches.demand(loop.now), strict=True)

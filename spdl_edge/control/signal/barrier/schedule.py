@@ -47,6 +47,7 @@ class Schedule(Promises):
         self.catch_up = CatchUp()
         self._first_seq = first_seq
         self._respite_t = -math.inf
+        self.past_greens: dict[int, PhaseTimes] = {}  # each phase's last in a forgotten barrier
 
     @property
     def suspended(self) -> bool:
@@ -84,7 +85,7 @@ class Schedule(Promises):
 
     def forget_before(self, now: float) -> None:
         while len(self.barriers) > 1 and self.barriers[0].end_t <= now:
-            del self.barriers[0]
+            self.past_greens |= {green.phase: green for green in self.barriers.pop(0).phases}
         if self.catch_up.is_over(self.barriers, now):
             self.catch_up = CatchUp()
 
